@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# Only the tests need torch. Empty this to take whichever release pip finds.
+TORCH ?= torch==2.13.0
+
+.PHONY: demo test lint types
+
+demo: .venv/.core
+	$(BIN)/bessgym size ramp
+
+test: lint types
+	$(BIN)/pytest -q -n 2
+
+lint: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy must see the four folders as the one package that a wheel makes of them.
+types: .venv/.test
+	rm -rf build/types/bessgym && mkdir -p build/types
+	cp -R bessgym build/types/ && cp -R policies sizing experiments build/types/bessgym/
+	cd build/types && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p bessgym
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/.test: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q $(TORCH) -e ".[rl,test]"
+	touch $@ .venv/.core

@@ -1,0 +1,131 @@
+"""What a driver needs of a policy, and the three ways in which one can act."""
+
+import copy
+import ctypes
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bessgym.errors import InputError
+from bessgym.records import Floats32
+from bessgym.tasks.base import Size, Task
+
+_CALLBACK = ctypes.CFUNCTYPE(ctypes.c_float, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """A `compiled.callback` with its parameters and memory, which the loop calls by address."""
+
+    callback: Any
+    params: np.ndarray
+    memory: np.ndarray
+
+    def __call__(self, obs: Floats32) -> Floats32:
+        """The action for one observation of an env."""
+        values = np.ascontiguousarray(obs, np.float32)
+        arrays = (self.params, self.memory, values)
+        action = _CALLBACK(self.callback.address)(*(array.ctypes.data for array in arrays))
+        return np.array([action], np.float32)
+
+
+@dataclass(frozen=True)
+class Playback:
+    """Actions fixed beforehand, one per step of the run; they repeat if the run is longer."""
+
+    actions: Floats32
+
+
+@dataclass(frozen=True)
+class Interpreted:
+    """Python code, called at every step with one observation, or a batch if `batched`."""
+
+    act: Callable[[Floats32], Any]
+    batched: bool = False
+
+
+Controller = Compiled | Playback | Interpreted
+
+
+class Policy(ABC):
+    """A way to run storage. It holds no state itself: each run gets a fresh controller."""
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__.lower()
+
+    @property
+    def reference(self) -> str:
+        """What to give `--policy` to get this policy again."""
+        return self.name
+
+    @property
+    def kind(self) -> str:
+        """rule, learned, mpc or optimum."""
+        return "rule"
+
+    @property
+    def foresight(self) -> bool:
+        return False
+
+    @property
+    def task_settings(self) -> Mapping[str, Any]:
+        """Settings of the task that give this policy's actions their meaning."""
+        return {}
+
+    @property
+    def compiled(self) -> bool:
+        """Whether it runs inside the compiled loop, so that runs are cheap."""
+        return True
+
+    @property
+    def uses_storage(self) -> bool:
+        return True
+
+    @abstractmethod
+    def controller(self, task: Task[Any], size: Size) -> Controller:
+        """What acts in one run."""
+
+    def notes(self, task: Task[Any], size: Size) -> list[str]:
+        """What a reader must know about a result of this policy on this task at this size."""
+        return []
+
+
+class PythonPolicy(Policy):
+    """A user's `act(obs) -> action`, or a model with `predict`, as Stable-Baselines3 has."""
+
+    def __init__(self, actor: Any, name: str | None = None) -> None:
+        if not callable(actor) and not hasattr(actor, "predict"):
+            raise InputError(
+                f"A {type(actor).__name__} is not a policy. Give a policy's name, a function from "
+                "observation to action, or a model with a predict method."
+            )
+        self.actor = actor
+        self._name = name or getattr(actor, "__name__", type(actor).__name__)
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def kind(self) -> str:
+        return "learned" if hasattr(self.actor, "predict") else "rule"
+
+    @property
+    def compiled(self) -> bool:
+        return False
+
+    def controller(self, task: Task[Any], size: Size) -> Interpreted:
+        actor = self.actor
+        if hasattr(actor, "predict"):
+            return Interpreted(lambda obs: actor.predict(obs, deterministic=True)[0], batched=True)
+        if getattr(actor, "batched", False):
+            return Interpreted(actor, batched=True)
+        # An object may remember, and runs side by side must not share that memory.
+        own = copy.deepcopy(actor)
+        if hasattr(own, "reset"):
+            own.reset()
+        return Interpreted(own)

@@ -1,0 +1,193 @@
+"""The compiled loops behind every driver, written once and compiled for each task."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from bessgym.compiled import call_policy, clamp, clear, entry_point, kernel, with_globals
+from bessgym.records import Bits64, Floats32, Ints, Record, Records
+from bessgym.storage.battery import Install
+from bessgym.tasks.base import Kernels
+
+# `loops_for` binds these three to a task's kernels.
+start: Callable[..., None]
+observe: Callable[..., None]
+step: Callable[..., float]
+
+
+class Autoreset(IntEnum):
+    DISABLED = 0
+    NEXT_STEP = 1
+    SAME_STEP = 2
+
+
+class Episodes(Record):
+    """How episodes are drawn."""
+
+    steps: int
+    autoreset: int
+    low: Install
+    high: Install
+
+
+class Lane(Record):
+    """One of several runs side by side."""
+
+    row: int
+    steps_left: int
+    random_state: Bits64
+    reward: float
+    truncated: bool
+    install: Install
+
+
+def begin_runs(spec: Records, states: Records, rows: Records, row: int, installs: Records) -> None:
+    for lane in range(len(states)):
+        clear(states[lane])
+        start(spec[0], states[lane], rows[row], installs[lane])
+
+
+def run_steps(
+    spec: Records,
+    states: Records,
+    rows: Records,
+    row: int,
+    steps: int,
+    policy_address: int,
+    params: np.ndarray,
+    memory: np.ndarray,
+    plan: Floats32,
+    obs: Records,
+    reports: Records,
+    stop_on_failure: bool,
+) -> tuple[int, float]:
+    """Run a compiled policy, or without one play `plan`. Returns steps taken and their reward.
+
+    A NaN action ends the run with a NaN reward.
+    """
+    state, total_reward, planned = states[0], 0.0, 0
+    for taken in range(steps):
+        data = rows[np.uint64(row)]
+        if policy_address:
+            observe(spec[0], state, data, obs[0])
+            action = call_policy(policy_address, params, memory, obs)
+        else:
+            action = plan[planned]
+            planned = planned + 1 if planned + 1 < len(plan) else 0
+        if math.isnan(action):
+            return taken, math.nan
+        total_reward += step(spec[0], state, data, clamp(action, -1.0, 1.0))
+        if len(reports):
+            reports[taken] = state.now
+        if stop_on_failure and state.failed:
+            return taken + 1, total_reward
+        row = row + 1 if row + 1 < len(rows) else 0
+    return steps, total_reward
+
+
+def reset_lanes(
+    spec: Records,
+    states: Records,
+    rows: Records,
+    episodes: Records,
+    starts: Ints,
+    lanes: Records,
+    obs: Records,
+    chosen: np.ndarray,
+) -> None:
+    for i in range(len(lanes)):
+        if chosen[i]:
+            _begin_episode(spec[0], states[i], rows, episodes[0], starts, lanes[i], obs[i])
+
+
+def step_lanes(
+    spec: Records,
+    states: Records,
+    rows: Records,
+    episodes: Records,
+    starts: Ints,
+    lanes: Records,
+    obs: Records,
+    final_obs: Records,
+    reports: Records,
+    actions: Floats32,
+) -> int:
+    """Step every lane. Returns how many were truncated, or -1, untouched, for a NaN action."""
+    for action in actions:
+        if math.isnan(action):
+            return -1
+    ended, autoreset = 0, episodes[0].autoreset
+    for i in range(len(lanes)):
+        lane, state = lanes[i], states[i]
+        if lane.truncated and autoreset == Autoreset.NEXT_STEP:
+            _begin_episode(spec[0], state, rows, episodes[0], starts, lane, obs[i])
+            reports[i] = state.now
+            continue
+        lane.reward = step(spec[0], state, rows[lane.row], clamp(actions[i], -1.0, 1.0))
+        reports[i] = state.now
+        lane.row = lane.row + 1 if lane.row + 1 < len(rows) else 0
+        lane.steps_left -= 1
+        lane.truncated = lane.steps_left <= 0
+        observe(spec[0], state, rows[lane.row], obs[i])
+        ended += lane.truncated
+        if lane.truncated and autoreset == Autoreset.SAME_STEP:
+            final_obs[i], reward = obs[i], lane.reward
+            _begin_episode(spec[0], state, rows, episodes[0], starts, lane, obs[i])
+            lane.reward, lane.truncated = reward, True
+    return ended
+
+
+def _begin_episode(
+    spec: Any, state: Any, rows: Records, episodes: Episodes, starts: Ints, lane: Lane, obs: Any
+) -> None:
+    low, high, install = episodes.low, episodes.high, lane.install
+    lane.row = starts[int(_uniform(lane) * len(starts))]
+    install.capacity_kwh = _draw_size(lane, low.capacity_kwh, high.capacity_kwh)
+    install.c_rate = _draw_size(lane, low.c_rate, high.c_rate)
+    install.ultracap_kwh = _draw_size(lane, low.ultracap_kwh, high.ultracap_kwh)
+    install.life_used = low.life_used + _uniform(lane) * (high.life_used - low.life_used)
+    install.soc = low.soc + _uniform(lane) * (high.soc - low.soc)
+    lane.steps_left, lane.reward, lane.truncated = episodes.steps, 0.0, False
+    clear(state)
+    start(spec, state, rows[lane.row], install)
+    state.now.soc, state.now.soh = state.battery.soc, state.battery.soh
+    observe(spec, state, rows[lane.row], obs)
+
+
+@kernel
+def _draw_size(lane: Lane, low: float, high: float) -> float:
+    """Log-uniform, so that each doubling is as likely; uniform if the range starts at zero."""
+    share = _uniform(lane)
+    return low * (high / low) ** share if low > 0.0 else low + share * (high - low)
+
+
+@kernel
+def _uniform(lane: Lane) -> float:
+    """SplitMix64: a stream per lane in eight bytes, which NumPy's generators cannot give."""
+    lane.random_state += np.uint64(0x9E3779B97F4A7C15)
+    bits = lane.random_state
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return ((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+
+
+@dataclass(frozen=True)
+class Loops:
+    begin_runs: Callable[..., None]
+    run_steps: Callable[..., tuple[int, float]]
+    reset_lanes: Callable[..., None]
+    step_lanes: Callable[..., int]
+
+
+@cache
+def loops_for(kernels: Kernels) -> Loops:
+    """The loops with a task's kernels inlined. Each compiles when first called."""
+    names = globals() | {"start": kernels.start, "observe": kernels.observe, "step": kernels.step}
+    names["_begin_episode"] = kernel(with_globals(_begin_episode, names))
+    templates: list[Any] = [begin_runs, run_steps, reset_lanes, step_lanes]
+    return Loops(*(entry_point(with_globals(template, names)) for template in templates))

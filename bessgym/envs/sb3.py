@@ -1,0 +1,104 @@
+"""Any task as a Stable-Baselines3 `VecEnv`. Importing this needs the `rl` extra."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import Wrapper
+from gymnasium.vector import AutoresetMode
+
+from bessgym.envs.vector import StorageVectorEnv
+from bessgym.errors import InputError, missing_extra
+from bessgym.site.site import Site
+from bessgym.tasks.base import Task
+
+try:
+    from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+except ImportError as error:
+    raise missing_extra("Stable-Baselines3", "rl") from error
+
+__all__ = ["SB3VecEnv"]
+
+
+class SB3VecEnv(VecEnv):
+    """`num_envs` native sub-envs, with the arguments of `StorageEnv`.
+
+    A step's `info` is built for each sub-env only with `full_info`, since that costs more than
+    the step. An episode's last step always has it, with `terminal_observation`,
+    `TimeLimit.truncated` and `episode`, so no `VecMonitor` is needed.
+    """
+
+    def __init__(
+        self,
+        task: str | Task[Any],
+        site: Site | None = None,
+        *,
+        num_envs: int = 1,
+        full_info: bool = False,
+        **arguments: Any,
+    ) -> None:
+        self.env = StorageVectorEnv(
+            task, site, num_envs=num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **arguments
+        )
+        self.full_info = full_info
+        self._infos: list[dict[str, Any]] = [{} for _ in range(num_envs)]
+        self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, np.int64)
+        super().__init__(num_envs, self.env.single_observation_space, self.env.single_action_space)
+
+    def reset(self) -> np.ndarray:
+        if any(options != self._options[0] for options in self._options):
+            raise InputError("Reset options differ between sub-envs. Give the same to all.")
+        obs, _ = self.env.reset(seed=self._seeds[0], options=self._options[0])
+        self._reset_seeds()
+        self._reset_options()
+        self._returns[:] = self._lengths[:] = 0
+        return obs
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        lanes = self.env.lanes
+        ended = lanes.step(self._actions)
+        self._returns += lanes.rewards
+        self._lengths += 1
+        infos, names = self._infos.copy(), lanes.reports.dtype.names or ()
+        if self.full_info:
+            infos = [dict(zip(names, report, strict=True)) for report in lanes.reports.tolist()]
+        for lane in np.flatnonzero(lanes.truncated) if ended else ():
+            infos[lane] = dict(zip(names, lanes.reports.item(lane), strict=True)) | {
+                "terminal_observation": lanes.final_obs_values[lane].copy(),
+                "TimeLimit.truncated": True,
+                "episode": {"r": float(self._returns[lane]), "l": int(self._lengths[lane])},
+            }
+            self._returns[lane] = self._lengths[lane] = 0
+        rewards = lanes.rewards.astype(np.float32)
+        return lanes.obs_values.copy(), rewards, lanes.truncated.copy(), infos
+
+    def close(self) -> None:
+        self.env.close()
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        return self.env.render() or [None] * self.num_envs
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self.env, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        self._require_all(indices)
+        setattr(self.env, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any
+    ) -> list[Any]:
+        self._require_all(indices)
+        return [getattr(self.env, method_name)(*arguments, **keywords)] * self.num_envs
+
+    def env_is_wrapped(
+        self, wrapper_class: type[Wrapper], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def _require_all(self, indices: VecEnvIndices) -> None:
+        if set(self._get_indices(indices)) != set(range(self.num_envs)):
+            raise InputError("The sub-envs are one object. Leave `indices` out to reach them all.")

@@ -1,0 +1,212 @@
+"""Whole runs in one compiled loop."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from pkgutil import resolve_name
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bessgym.envs.control import Compiled, Controller, Interpreted, Playback, Policy
+from bessgym.envs.lanes import NAN_ACTION, EpisodePlan, Lanes, split_arguments
+from bessgym.envs.loops import Autoreset, loops_for
+from bessgym.errors import InputError
+from bessgym.records import Records
+from bessgym.site.site import Site
+from bessgym.tasks.base import Metrics, Size, Task, installs, make_task
+
+_NO_BYTES = np.zeros(0, np.uint8)
+_NO_PLAN = np.zeros(0, np.float32)
+
+
+class Run:
+    """One policy at one size over a task's whole data."""
+
+    def __init__(
+        self,
+        task: Task[Any],
+        policy: Policy,
+        size: Size,
+        state: Records,
+        steps: int,
+        reward: float,
+        reports: Records | None = None,
+    ) -> None:
+        self.task, self.policy, self.size = task, policy, size
+        self.state, self.steps, self._reward, self._reports = state, steps, reward, reports
+
+    @cached_property
+    def metrics(self) -> Metrics:
+        """The task's figures and the battery's. Shares are fractions."""
+        state = self.task.kernels.state.at(self.state)
+        return self.task.metrics(state, self.steps) | {"reward": self._reward}
+
+    @property
+    def failure(self) -> str | None:
+        """The constraint that the run broke, in words, or None."""
+        return self.task.failure(self.metrics)
+
+    @property
+    def feasible(self) -> bool:
+        return not self.state["failed"][0] and self.failure is None
+
+    @property
+    def foresight(self) -> bool:
+        return self.policy.foresight or self.task.foresight
+
+    @property
+    def notes(self) -> list[str]:
+        """The data, assumptions and caveats behind the figures."""
+        return [*self.task.notes, *self.policy.notes(self.task, self.size)]
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.task.warnings
+
+    @cached_property
+    def trace(self) -> pd.DataFrame:
+        """Every step, indexed by its start; `soc` and `soh` are those at its end."""
+        reports = self._reports
+        if reports is None:
+            reports = run_sizes(self.task, self.policy, [self.size], traced=True)[0]._reports
+        assert reports is not None
+        frame = self.task.trace(reports)
+        frame.attrs["notes"] = self.notes
+        return frame
+
+    def __repr__(self) -> str:
+        headline = self.task.headline
+        return (
+            f"Run({self.policy.name} at {self.size.capacity_kwh:g} kWh on {self.task.site.name}: "
+            f"{headline}={self.metrics[headline]:.6g})"
+        )
+
+
+def simulate(task: str, policy: Any, site: Site | None = None, **arguments: Any) -> Run:
+    """Run a policy over a site's whole data.
+
+    `policy` is a `Policy`, a name, a function from observation to action, or a model with
+    `predict`. Keywords give the storage (`capacity_kwh`, `c_rate`, `ultracap_kwh`, `life_used`,
+    `soc`); any other is a setting of the task.
+    """
+    given, settings = split_arguments(arguments)
+    bound = make_task(task, site, settings)
+    size = Size(**vars(bound.default_size()) | {k: v for k, v in given.items() if v is not None})
+    # The catalogue stands above this package, so it is loaded only when asked for.
+    chosen = resolve_name("bessgym.policies.catalogue:as_policy")(policy, bound)
+    # Python code is slow and may be random, so its trace is kept instead of run again.
+    return run_sizes(bound, chosen, [size], traced=not chosen.compiled)[0]
+
+
+def run_sizes(
+    task: Task[Any],
+    policy: Policy,
+    sizes: Sequence[Size],
+    *,
+    stop_on_failure: bool = False,
+    traced: bool = False,
+) -> list[Run]:
+    """One whole run per size. With `stop_on_failure`, a failed run's metrics cover only a part."""
+    task = task.changed(policy.task_settings)
+    if not policy.uses_storage:
+        sizes = [Size(capacity_kwh=0.0)] * len(sizes)
+    controllers = [policy.controller(task, size) for size in sizes]
+    if any(isinstance(controller, Interpreted) for controller in controllers):
+        return _run_interpreted(task, policy, sizes, controllers, stop_on_failure, traced)
+    runs = []
+    for size, controller in zip(sizes, controllers, strict=True):
+        state = begin(task, size)
+        reports = np.zeros(task.total_steps, state.dtype["now"]) if traced else None
+        steps, reward = advance(task, state, controller, 0, task.total_steps, reports, stop_on_failure)
+        runs.append(Run(task, policy, size, state, steps, reward, reports))
+    return runs
+
+
+def begin(task: Task[Any], size: Size, row: int = 0) -> Records:
+    """The state of a run that is about to act on `row`."""
+    state = task.kernels.state.zeros()
+    loops_for(task.kernels).begin_runs(task.spec, state, task.rows, row, installs([size]))
+    return state
+
+
+def advance(
+    task: Task[Any],
+    state: Records,
+    controller: Controller,
+    row: int,
+    steps: int,
+    reports: Records | None = None,
+    stop_on_failure: bool = False,
+) -> tuple[int, float]:
+    """Take up to `steps` steps from `row`, changing `state`. Returns their count and reward."""
+    if isinstance(controller, Compiled):
+        params, memory = controller.params.view(np.uint8), controller.memory.view(np.uint8)
+        acting = (controller.callback.address, params, memory, _NO_PLAN)
+    else:
+        assert isinstance(controller, Playback)
+        assert len(controller.actions)
+        acting = (0, _NO_BYTES, _NO_BYTES, np.array(controller.actions, np.float32))
+    if reports is None:
+        reports = np.zeros(0, state.dtype["now"])
+    assert len(reports) in (0, steps)  # compiled code checks no bounds
+    taken, reward = loops_for(task.kernels).run_steps(
+        *(task.spec, state, task.rows, int(row) % len(task.rows), int(steps), *acting),
+        *(task.kernels.observation.zeros(), reports, stop_on_failure),
+    )
+    if math.isnan(reward):
+        raise InputError(f"At {task.index[(row + taken) % len(task.rows)]}: {NAN_ACTION}")
+    return taken, reward
+
+
+def _run_interpreted(
+    task: Task[Any],
+    policy: Policy,
+    sizes: Sequence[Size],
+    controllers: list[Any],
+    stop_on_failure: bool,
+    traced: bool,
+) -> list[Run]:
+    """All sizes side by side, so that a batched model is called once per step."""
+    lanes = Lanes(task, len(sizes), EpisodePlan("all", 0), Autoreset.DISABLED)
+    for lane, size in enumerate(sizes):
+        lanes.reset(vars(size), np.arange(len(sizes)) == lane)
+    reports = np.zeros((len(sizes), task.total_steps if traced else 0), lanes.reports.dtype)
+    rewards, actions = np.zeros(len(sizes)), np.zeros((len(sizes), 1), np.float32)
+    active, runs = list(range(len(sizes))), {}
+
+    def finish(lane: int, steps: int) -> None:
+        state, trace = lanes.states[lane : lane + 1].copy(), reports[lane] if traced else None
+        runs[lane] = Run(task, policy, sizes[lane], state, steps, float(rewards[lane]), trace)
+
+    failed = lanes.states["failed"]
+    for taken in range(task.total_steps):
+        obs = lanes.obs_values.copy()
+        if controllers[0].batched:
+            lanes.step(controllers[0].act(obs))
+        else:
+            for lane in active:
+                actions[lane] = _one_action(policy, controllers[lane].act(obs[lane]))
+            lanes.step(actions)
+        rewards += lanes.rewards
+        if traced:
+            reports[:, taken] = lanes.reports
+        if stop_on_failure and taken % 256 == 0:
+            for lane in [lane for lane in active if failed[lane]]:
+                finish(lane, taken + 1)
+                active.remove(lane)
+            if not active:
+                break
+    for lane in active:
+        finish(lane, task.total_steps)
+    return [runs[lane] for lane in range(len(sizes))]
+
+
+def _one_action(policy: Policy, action: Any) -> float:
+    try:
+        return float(action if isinstance(action, float) else np.asarray(action).item())
+    except (TypeError, ValueError):
+        raise InputError(
+            f"Policy {policy.name} returned {action!r}. Return one number from -1 to 1."
+        ) from None

@@ -1,0 +1,117 @@
+"""Any task as a native Gymnasium vector environment: one compiled call steps every sub-env."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from bessgym.envs.lanes import EpisodePlan, Lanes, action_space, observation_space, split_arguments
+from bessgym.envs.loops import Autoreset
+from bessgym.envs.render import check_render_mode, render
+from bessgym.errors import InputError, unknown_name
+from bessgym.records import Flags, Floats, Floats32
+from bessgym.site.site import Site
+from bessgym.tasks.base import Task, make_task
+
+
+class StorageVectorEnv(VectorEnv[Floats32, Floats32, Any]):
+    """`num_envs` copies of `StorageEnv`, with its arguments and all three autoreset modes.
+
+    Sub-env 0 repeats the single env of the same seed. The others have streams of their own, so
+    that neighbouring seeds share none. A list of seeds gives each sub-env a single env's stream.
+    """
+
+    metadata = {"render_modes": ["ansi"], "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+
+    def __init__(
+        self,
+        task: str | Task[Any],
+        site: Site | None = None,
+        *,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        episode_steps: int | str | None = None,
+        max_episode_steps: int | None = None,
+        start: int | str = "day",
+        render_mode: str | None = None,
+        **arguments: Any,
+    ) -> None:
+        if num_envs < 1:
+            raise InputError(f"num_envs is {num_envs}. Give 1 or more.")
+        modes = [mode.value for mode in AutoresetMode]
+        if isinstance(autoreset_mode, str) and autoreset_mode not in modes:
+            raise unknown_name("autoreset_mode", autoreset_mode, modes)
+        mode = AutoresetMode(autoreset_mode)
+        ranges, settings = split_arguments(arguments)
+        self.task = make_task(task, site, settings)
+        plan = EpisodePlan(max_episode_steps if episode_steps is None else episode_steps, start, ranges)
+        self.lanes = Lanes(self.task, num_envs, plan, Autoreset[mode.name])
+        self.num_envs = num_envs
+        self.metadata = self.metadata | {"autoreset_mode": mode}
+        self.render_mode = check_render_mode(render_mode)
+        self.single_observation_space = observation_space(self.task)
+        self.single_action_space = action_space()
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self.observation_names = tuple(self.task.kernels.observation.bounds())
+        self._seeded = False
+
+    def reset(
+        self, *, seed: int | Sequence[int] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Floats32, dict[str, Any]]:
+        options = dict(options or {})
+        chosen = np.array(options.pop("reset_mask", np.ones(self.num_envs)), np.bool_)
+        if chosen.shape != (self.num_envs,) or not (self._seeded or chosen.all()):
+            raise InputError("reset_mask needs one flag per env, and one full reset before it.")
+        kept = self.lanes.lanes["random_state"][~chosen]
+        if isinstance(seed, Sequence):
+            if len(seed) != self.num_envs:
+                raise InputError(f"Got {len(seed)} seeds for {self.num_envs} envs. Give one each.")
+            for lane, own in enumerate(seed):
+                self.lanes.seed(np.random.default_rng(own), slice(lane, lane + 1))
+        elif seed is not None or not self._seeded:
+            super().reset(seed=seed)
+            self.lanes.seed(self.np_random)
+        self.lanes.lanes["random_state"][~chosen] = kept
+        self._seeded = True
+        self.lanes.reset(options, chosen)
+        return self.lanes.obs_values.copy(), _masked(self.lanes.episode_info(), chosen)
+
+    def step(self, actions: Floats32) -> tuple[Floats32, Floats, Flags, Flags, dict[str, Any]]:
+        lanes = self.lanes
+        if not self._seeded:
+            raise ResetNeeded("Call reset before step.")
+        stepped = ~lanes.truncated
+        if lanes.autoreset != Autoreset.NEXT_STEP:
+            stepped[:] = True
+        ended = lanes.step(actions)
+        truncated = lanes.truncated.copy()
+        # Copying bytes is many times faster than NumPy's field-by-field copy of records.
+        reports = lanes.reports.view(np.uint8).copy().view(lanes.reports.dtype)
+        report = {name: reports[name] for name in reports.dtype.names or ()}
+        info = _masked(report, stepped)
+        if ended and lanes.autoreset == Autoreset.SAME_STEP:
+            final_obs = np.full(self.num_envs, None, object)
+            for lane in np.flatnonzero(truncated):
+                final_obs[lane] = lanes.final_obs_values[lane].copy()
+            final = {"final_obs": final_obs, "final_info": _masked(report, truncated)}
+            info |= _masked(final, truncated)
+        terminated = np.zeros(self.num_envs, np.bool_)
+        return lanes.obs_values.copy(), lanes.rewards.copy(), terminated, truncated, info
+
+    def render(self) -> tuple[Any, ...] | None:
+        if self.render_mode is None:
+            return None
+        reports, names = self.lanes.states["now"], self.lanes.reports.dtype.names or ()
+        return tuple(
+            render(self.render_mode, self.task, self.task.index[row], [dict(zip(names, now, strict=True))])
+            for row, now in zip(self.lanes.lanes["row"], reports.tolist(), strict=True)
+        )
+
+
+def _masked(values: dict[str, Any], valid: Flags) -> dict[str, Any]:
+    """Gymnasium marks the sub-envs for which `key` holds under `_key`."""
+    return values | {f"_{name}": valid for name in values}

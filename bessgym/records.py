@@ -1,0 +1,75 @@
+"""Plain structs that compiled code, NumPy and mypy all read by field name."""
+
+from functools import cache
+from typing import Annotated, Any, Self, get_args, get_origin, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Floats32 = NDArray[np.float32]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Records = NDArray[Any]
+
+Float32 = Annotated[float, np.float32]
+Bits64 = Annotated[Any, np.uint64]
+
+
+class Between:
+    """Marks a field of an observation: a float32 that stays within these bounds."""
+
+    def __init__(self, low: float, high: float) -> None:
+        self.low, self.high = low, high
+
+
+class Record:
+    """Base of a struct declared by annotations alone.
+
+    A field is a `float`, `int`, `bool`, `Float32`, another `Record`, an array of fixed shape
+    (`Annotated[Floats, 8]`) or an observed value (`Annotated[float, Between(0, 1)]`).
+    """
+
+    @classmethod
+    def dtype(cls) -> np.dtype[Any]:
+        return _dtype(cls)
+
+    @classmethod
+    def zeros(cls, count: int = 1) -> Records:
+        return np.zeros(count, _dtype(cls))
+
+    @classmethod
+    def at(cls, records: Records, index: int = 0) -> Self:
+        """One element of an array of these records, to read or write by attribute."""
+        return records.view(np.recarray)[index]  # type: ignore[return-value]
+
+    @classmethod
+    def bounds(cls) -> dict[str, Between]:
+        """The bounds of each observed value, in memory order, with nested records flattened."""
+        found: dict[str, Between] = {}
+        for name, hint in get_type_hints(cls, include_extras=True).items():
+            found |= {name: get_args(hint)[1]} if get_origin(hint) else hint.bounds()
+        return found
+
+
+@cache
+def _dtype(record: type[Record]) -> np.dtype[Any]:
+    hints = get_type_hints(record, include_extras=True)
+    hidden = [name for name in hints if hasattr(np.record, name)]
+    if hidden:
+        raise TypeError(f"{record.__name__}: NumPy's own attributes would hide the fields {hidden}")
+    return np.dtype([(name, *_field(hint)) for name, hint in hints.items()], align=True)
+
+
+def _field(hint: Any) -> tuple[Any, ...]:
+    if get_origin(hint) is not Annotated:
+        return (hint.dtype() if issubclass(hint, Record) else _SCALARS[hint],)
+    base, detail = get_args(hint)
+    if isinstance(detail, Between):
+        return (np.float32,)
+    if isinstance(detail, int | tuple):
+        return (np.float32 if base == Floats32 else np.float64, detail)
+    return (detail,)
+
+
+_SCALARS = {float: np.float64, int: np.int64, bool: np.bool_}

@@ -1,0 +1,1 @@
+"""Measured series: reading, checking, and turning weather into power."""

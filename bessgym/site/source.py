@@ -1,0 +1,102 @@
+"""A plant's generation, from whichever series the site has."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from pydantic import NonNegativeFloat
+
+from bessgym.errors import InputError
+from bessgym.records import Flags, Floats
+from bessgym.settings import Settings
+from bessgym.site.pv import plant_time_constant_s, pv_from_irradiance, smoothed
+from bessgym.site.site import Site
+from bessgym.site.wind import PowerCurve
+
+# Casaquemada's 1.9 MW then has the 25 s time constant that the published comparisons use.
+HECTARES_PER_MW = 5.2
+# Cloud edges lift PV above its rating, but not this far.
+MAX_SHARE_OF_RATING = 1.5
+_COLUMNS = {"pv": ("pv_kw", "ghi_wm2"), "wind": ("wind_kw", "wind_ms")}
+
+
+@dataclass(frozen=True)
+class Generation:
+    column: str
+    share: Floats
+    """Power as a share of the rating, gaps bridged."""
+    measured: Flags
+    rated_kw: float
+    notes: list[str]
+    warnings: list[str]
+
+
+class Source(Settings):
+    """How a site's series becomes a plant's power."""
+
+    kind: Literal["auto", "pv", "wind"] = "auto"
+    """Which plant to take where the data has both; auto prefers a named column, then PV."""
+    area_ha: NonNegativeFloat | None = None
+    """PV area that smooths clouds. None: 5.2 ha per MW for irradiance, and none for power."""
+    power_curve: PowerCurve = PowerCurve()
+
+    def generation(self, site: Site, default_rated_kw: float) -> Generation:
+        """The plant's power. Weather has no rating, so it falls back on `default_rated_kw`."""
+        column = self._column(site)
+        values, measured = site.filled(column)
+        values = np.maximum(values, 0.0)  # meters and sensors read a little below zero at rest
+        _refuse_constant(site, column, values)
+        is_power = column.endswith("_kw")
+        rated_kw = site.rated_kw or (float(values.max()) if is_power else default_rated_kw)
+        origin = "the series' maximum" if is_power else "assumed"
+        origin = "as given" if site.rated_kw else f"{origin}; --rated-kw sets it"
+        warnings = []
+        if column == "ghi_wm2":
+            area_ha = HECTARES_PER_MW * rated_kw / 1000 if self.area_ha is None else self.area_ha
+            share = pv_from_irradiance(values, site.step_s, area_ha)
+            how = (
+                f"PV modelled as irradiance over 1000 W/m², smoothed over {area_ha:.3g} ha "
+                f"({plant_time_constant_s(area_ha):.0f} s"
+                + ("; assumed, see source.area_ha)" if self.area_ha is None else ")")
+            )
+        elif column == "wind_ms":
+            share = self.power_curve.output(values)
+            curve = "an assumed generic" if self.power_curve == PowerCurve() else "the given"
+            how = f"wind power modelled from speed through {curve} power curve"
+        else:
+            warnings = _check_rating(column, values, rated_kw)
+            area_ha = (self.area_ha or 0.0) if column == "pv_kw" else 0.0
+            share = smoothed(values / rated_kw, site.step_s, area_ha)
+            how = column + (f", smoothed over {area_ha:.3g} ha" if area_ha else "")
+        _refuse_constant(site, column, share)
+        notes = [f"Source: {how}. Rated power {rated_kw:,.6g} kW, {origin}."]
+        return Generation(column, share, measured, rated_kw, notes, warnings)
+
+    def _column(self, site: Site) -> str:
+        kinds = ("pv", "wind") if self.kind == "auto" else (self.kind,)
+        wanted = [column for kind in kinds for column in _COLUMNS[kind]]
+        present = [c for c in wanted if c in site.frame]
+        if not present:
+            raise InputError(
+                f"{site.name} has none of the series {', '.join(wanted)}. Name the column with "
+                + " or ".join("--pv or --ghi" if kind == "pv" else "--wind" for kind in kinds)
+                + "."
+            )
+        return min(present, key=lambda column: (column not in site.chosen, "_kw" not in column))
+
+
+def _refuse_constant(site: Site, column: str, values: Floats) -> None:
+    if np.ptp(values) == 0:
+        raise InputError(
+            f"The power from {column} of {site.name} is constant, so there is nothing to size for. "
+            "Check that it is the right column, in the right unit."
+        )
+
+
+def _check_rating(column: str, power_kw: Floats, rated_kw: float) -> list[str]:
+    peak = f"{column} peaks at {power_kw.max():,.6g} kW against a rating of {rated_kw:,.6g} kW"
+    if power_kw.max() > MAX_SHARE_OF_RATING * rated_kw:
+        raise InputError(f"{peak}. Correct --rated-kw or --unit, or remove the spike from the data.")
+    if not 0.5 <= power_kw.max() / rated_kw <= 1.05:
+        return [f"{peak}. Check --rated-kw and --unit: the rating does not rescale measured power."]
+    return []

@@ -1,0 +1,1 @@
+"""Storage physics, written once for every task."""

@@ -1,0 +1,93 @@
+"""The compiled ageing step. `laws.py` holds the laws that fill its record."""
+
+import math
+from enum import IntEnum
+
+from bessgym.compiled import kernel
+from bessgym.records import Record
+from bessgym.storage.rainflow import CycleCosts, Rainflow, count_move, start_rainflow
+
+
+class Cycling(IntEnum):
+    NONE = 0
+    LINEAR = 1
+    RAINFLOW = 2
+    NAUMANN = 3
+
+
+class Calendar(IntEnum):
+    NONE = 0
+    NAUMANN = 1
+
+
+class AgeingSpec(Record):
+    """Fade is a share of the nameplate; a cycle is one nameplate of energy discharged."""
+
+    cycling: int
+    calendar: int
+    fade_per_cycle: float
+    resistance_per_cycle: float
+    resistance_per_fade: float  # only to give a battery that starts old a resistance to match
+    past_cycling_share: float
+    calendar_fade_per_root_s: float
+    calendar_resistance_per_s: float
+    costs: CycleCosts
+
+
+class Ageing(Record):
+    cycling_fade: float
+    calendar_fade: float
+    # Square-root laws add up in their squares, whatever the stress that came before.
+    cycling_fade_squared: float
+    calendar_fade_squared: float
+    resistance_growth: float
+    rainflow: Rainflow
+
+
+@kernel
+def start_ageing(
+    spec: AgeingSpec, state: Ageing, soc: float, fade: float, fade_in_service: float
+) -> None:
+    """Begin with `fade` already lost, of which `fade_in_service` in this plant."""
+    state.cycling_fade = spec.past_cycling_share * fade
+    state.calendar_fade = fade - state.cycling_fade
+    state.cycling_fade_squared = state.cycling_fade**2
+    state.calendar_fade_squared = state.calendar_fade**2
+    state.resistance_growth = spec.resistance_per_fade * fade_in_service
+    start_rainflow(state.rainflow, soc)
+
+
+@kernel
+def age_by_cycling(
+    spec: AgeingSpec, state: Ageing, soc: float, cycles: float, c_rate: float
+) -> float:
+    """Book a step that ends at `soc` and discharges `cycles` nameplates. Returns its fade."""
+    state.resistance_growth += spec.resistance_per_cycle * cycles
+    if spec.cycling <= Cycling.LINEAR:
+        fade = spec.fade_per_cycle * cycles
+    else:
+        fade, resistance = count_move(state.rainflow, spec.costs, soc)
+        if spec.cycling == Cycling.NAUMANN:
+            state.cycling_fade_squared += fade * (0.0630 * c_rate + 0.0971) ** 2
+            fade = math.sqrt(state.cycling_fade_squared) - state.cycling_fade
+            # The published fit turns negative above 1.05 C, which would heal the cell.
+            state.resistance_growth += resistance * max(0.0021 - 0.0020 * c_rate, 0.0)
+        fade = max(fade, 0.0)
+    state.cycling_fade += fade
+    return fade
+
+
+@kernel
+def age_by_time(spec: AgeingSpec, state: Ageing, soc: float, step_s: float) -> float:
+    """Book `step_s` spent at a mean state of charge `soc`. Returns its fade."""
+    if spec.calendar == Calendar.NONE:
+        return 0.0
+    offset = soc - 0.5
+    rate = spec.calendar_fade_per_root_s * (2.8575 * offset * offset * offset + 0.60225)
+    state.calendar_fade_squared += rate * rate * step_s
+    fade = max(math.sqrt(state.calendar_fade_squared) - state.calendar_fade, 0.0)
+    state.calendar_fade += fade
+    state.resistance_growth += (
+        spec.calendar_resistance_per_s * (1.5604 - 3.3903 * offset * offset) * step_s
+    )
+    return fade

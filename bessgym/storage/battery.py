@@ -1,0 +1,217 @@
+"""The compiled battery: limits, converter, circuit, ageing and replacement, in that order.
+
+Power is in kW on the AC side, positive when discharging. The state of charge is stored energy
+over the faded capacity. Fade leaves it unchanged, and the energy that goes with the lost capacity
+is booked, so that at every step
+
+    stored now = stored at start + charged - discharged - lost - faded + swapped.
+"""
+
+import math
+from enum import IntEnum
+
+from bessgym.compiled import clamp, kernel, look_up
+from bessgym.records import Record
+from bessgym.storage.ageing import Ageing, AgeingSpec, age_by_cycling, age_by_time, start_ageing
+from bessgym.storage.circuit import CellSpec, power_at_voltage, terminal_voltage
+from bessgym.storage.converter import ConverterSpec, ac_load, dc_load
+
+# Requests below this share of the rating are rounding noise, and leave the converter off.
+IDLE_LOAD = 1e-9
+
+
+class Limit(IntEnum):
+    """What kept the storage from delivering the power that was asked of it."""
+
+    NONE = 0
+    POWER = 1
+    VOLTAGE = 2
+    EMPTY = 3
+    FULL = 4
+    OUTAGE = 5
+    PLANT = 6
+    """The task's own rule, such as no charging from the grid."""
+
+
+class BatterySpec(Record):
+    step_s: float
+    step_h: float
+    soc_min: float
+    soc_max: float
+    soc_start: float
+    soh_start: float
+    soh_end: float
+    life_per_fade: float
+    resistance_growth_end: float
+    outage_s: float
+    c_rate: float  # zero: the power is `fixed_power_kw` at every capacity
+    fixed_power_kw: float
+    charge_power_share: float
+    cell: CellSpec
+    converter: ConverterSpec
+    ageing: AgeingSpec
+
+
+class Install(Record):
+    """The storage that a run starts with. NaN takes the battery's own setting."""
+
+    capacity_kwh: float
+    c_rate: float
+    ultracap_kwh: float
+    life_used: float
+    soc: float
+
+
+class BatteryReport(Record):
+    """The part of a step's trace and `info` that every task shares."""
+
+    requested_kw: float
+    storage_kw: float
+    loss_kw: float
+    soc: float
+    soh: float
+    wear: float  # share of the service life that the step used
+    cell_current_a: float
+    limit: int
+
+
+class BatteryState(Record):
+    nameplate_kwh: float
+    power_kw: float
+    per_nameplate_kwh: float  # reciprocals, since a division costs three multiplications
+    per_power_kw: float
+    soc: float
+    soh: float
+    outage_left_s: float
+    replacements: int
+    charged_kwh: float
+    discharged_kwh: float
+    lost_kwh: float
+    faded_kwh: float
+    swapped_kwh: float
+    fade: float  # summed over replacements
+    ageing: Ageing
+
+
+@kernel
+def install_battery(spec: BatterySpec, state: BatteryState, install: Install) -> None:
+    c_rate = spec.c_rate if math.isnan(install.c_rate) else install.c_rate
+    state.nameplate_kwh = install.capacity_kwh
+    if install.capacity_kwh > 0.0:
+        state.power_kw = c_rate * install.capacity_kwh if c_rate > 0.0 else spec.fixed_power_kw
+        state.per_nameplate_kwh = 1.0 / install.capacity_kwh
+        state.per_power_kw = 1.0 / state.power_kw
+    soc = spec.soc_start if math.isnan(install.soc) else install.soc
+    _fit_cells(spec, state, clamp(soc, spec.soc_min, spec.soc_max), install.life_used)
+
+
+@kernel
+def _fit_cells(spec: BatterySpec, state: BatteryState, soc: float, life_used: float) -> None:
+    fade_in_service = life_used * (spec.soh_start - spec.soh_end)
+    state.soc, state.soh = soc, spec.soh_start - fade_in_service
+    start_ageing(spec.ageing, state.ageing, soc, 1.0 - state.soh, fade_in_service)
+
+
+@kernel
+def stored_kwh(state: BatteryState) -> float:
+    return state.soc * state.soh * state.nameplate_kwh
+
+
+@kernel
+def usable_kwh(spec: BatterySpec, state: BatteryState) -> float:
+    return (spec.soc_max - spec.soc_min) * state.soh * state.nameplate_kwh
+
+
+@kernel
+def fullness(spec: BatterySpec, state: BatteryState) -> float:
+    """Where the charge stands in its window: 0 at the floor and 1 at the ceiling."""
+    return (state.soc - spec.soc_min) * (1.0 / (spec.soc_max - spec.soc_min))
+
+
+@kernel
+def try_power(
+    spec: BatterySpec, state: BatteryState, request_kw: float
+) -> tuple[float, float, float, int]:
+    """What a request would do, changing nothing: AC kW, final SOC, cell amperes, and the limit."""
+    if abs(request_kw) <= IDLE_LOAD * state.power_kw:
+        return 0.0, state.soc, 0.0, Limit.NONE.value
+    if state.nameplate_kwh == 0.0:
+        return 0.0, state.soc, 0.0, Limit.POWER.value
+    if state.outage_left_s > 0.0:
+        return 0.0, state.soc, 0.0, Limit.OUTAGE.value
+    cell = spec.cell
+    ac_kw = clamp(request_kw, -spec.charge_power_share * state.power_kw, state.power_kw)
+    limit = Limit.NONE.value if ac_kw == request_kw else Limit.POWER.value
+    cell_w_per_load = state.power_kw * state.per_nameplate_kwh * cell.energy_wh
+    power_w = dc_load(spec.converter, ac_kw * state.per_power_kw) * cell_w_per_load
+    soc_per_w = spec.step_h / (state.soh * cell.energy_wh)
+
+    # The voltage at mid-step keeps long steps in line with short ones.
+    lossless_soc = state.soc - ac_kw * (state.per_nameplate_kwh * cell.energy_wh * soc_per_w)
+    ocv_v = look_up(cell.ocv_v, 0.5 * (state.soc + clamp(lossless_soc, spec.soc_min, spec.soc_max)))
+    resistance_ohm = cell.resistance_ohm * (1.0 + state.ageing.resistance_growth)
+    voltage_v = ocv_v
+    held = False
+    if resistance_ohm > 0.0:
+        voltage_v = terminal_voltage(ocv_v, resistance_ohm, power_w)
+        # Below half its open-circuit voltage a cell gives less power, not more.
+        lowest_v = min(max(cell.min_v, 0.5 * ocv_v), ocv_v)
+        highest_v = max(cell.max_v, ocv_v)
+        if voltage_v <= lowest_v or voltage_v >= highest_v:
+            voltage_v = clamp(voltage_v, lowest_v, highest_v)
+            power_w = power_at_voltage(ocv_v, resistance_ohm, voltage_v)
+            held, limit = True, Limit.VOLTAGE.value
+    current_a = power_w / voltage_v
+    soc = state.soc - current_a * (ocv_v * soc_per_w)
+    if soc < spec.soc_min or soc > spec.soc_max:
+        held, limit = True, Limit.EMPTY.value if soc < spec.soc_min else Limit.FULL.value
+        soc = clamp(soc, spec.soc_min, spec.soc_max)
+        current_a = (state.soc - soc) / (ocv_v * soc_per_w)
+        power_w = current_a * (ocv_v - current_a * resistance_ohm)
+    if held:
+        ac_kw = ac_load(spec.converter, power_w / cell_w_per_load) * state.power_kw
+    return ac_kw, soc, current_a, limit
+
+
+@kernel
+def step_battery(
+    spec: BatterySpec, state: BatteryState, request_kw: float, report: BatteryReport
+) -> float:
+    """Deliver as much of the request as the limits allow, then age. Returns the AC kW."""
+    ac_kw, soc, current_a, limit = try_power(spec, state, request_kw)
+    fade = loss_kwh = 0.0
+    mean_soc = 0.5 * (state.soc + soc)
+    if ac_kw != 0.0:
+        drawn = (state.soc - soc) * state.soh  # in nameplates
+        ac_kwh = ac_kw * spec.step_h
+        loss_kwh = drawn * state.nameplate_kwh - ac_kwh
+        state.lost_kwh += loss_kwh
+        state.discharged_kwh += max(ac_kwh, 0.0)
+        state.charged_kwh += max(-ac_kwh, 0.0)
+        state.soc = soc
+        c_rate = abs(drawn) * (1.0 / spec.step_h)
+        fade = age_by_cycling(spec.ageing, state.ageing, soc, max(drawn, 0.0), c_rate)
+    if state.outage_left_s > 0.0:
+        state.outage_left_s -= spec.step_s
+    elif state.nameplate_kwh > 0.0:
+        fade += age_by_time(spec.ageing, state.ageing, mean_soc, spec.step_s)
+    if fade > 0.0:
+        state.faded_kwh += fade * state.soc * state.nameplate_kwh
+        state.fade += fade
+        state.soh -= fade
+        if state.soh <= spec.soh_end or state.ageing.resistance_growth >= spec.resistance_growth_end:
+            _replace(spec, state)
+    report.requested_kw, report.storage_kw, report.limit = request_kw, ac_kw, limit
+    report.loss_kw = loss_kwh * (1.0 / spec.step_h)
+    report.soc, report.soh, report.cell_current_a = state.soc, state.soh, current_a
+    report.wear = fade * spec.life_per_fade
+    return ac_kw
+
+
+@kernel
+def _replace(spec: BatterySpec, state: BatteryState) -> None:
+    before_kwh = stored_kwh(state)
+    _fit_cells(spec, state, spec.soc_start, 0.0)
+    state.swapped_kwh += stored_kwh(state) - before_kwh
+    state.replacements += 1
+    state.outage_left_s = spec.outage_s

@@ -1,0 +1,83 @@
+"""A cell as an open-circuit voltage behind a resistance."""
+
+import math
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat, model_validator
+
+from bessgym.compiled import kernel
+from bessgym.records import Floats, Record
+from bessgym.settings import Settings
+
+OCV_POINTS = 101
+
+
+class CellSpec(Record):
+    energy_wh: float
+    resistance_ohm: float
+    min_v: float
+    max_v: float
+    ocv_v: Annotated[Floats, OCV_POINTS]
+
+
+class Cell(Settings):
+    """One cell's ratings and voltage curve."""
+
+    capacity_ah: PositiveFloat
+    """Charge held when new."""
+    nominal_v: PositiveFloat
+    """Voltage at which the nameplate energy is counted."""
+    min_v: PositiveFloat
+    """End-of-discharge voltage."""
+    max_v: PositiveFloat
+    """End-of-charge voltage."""
+    resistance_ohm: NonNegativeFloat
+    """Series resistance on entering service."""
+    ocv_soc: tuple[float, ...]
+    """States of charge of the voltage curve, rising."""
+    ocv_v: tuple[PositiveFloat, ...]
+    """Open-circuit voltage at each of them."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_curve("ocv_soc", self.ocv_soc, "ocv_v", self.ocv_v)
+        if not self.min_v < self.nominal_v < self.max_v:
+            raise ValueError("nominal_v must lie between min_v and max_v")
+        return self
+
+    @property
+    def energy_wh(self) -> float:
+        return self.capacity_ah * self.nominal_v
+
+    def ocv_at(self, soc: float) -> float:
+        return float(np.interp(soc, self.ocv_soc, self.ocv_v))
+
+    def write(self, spec: CellSpec) -> None:
+        spec.energy_wh = self.energy_wh
+        spec.resistance_ohm = self.resistance_ohm
+        spec.min_v, spec.max_v = self.min_v, self.max_v
+        spec.ocv_v = np.interp(np.linspace(0, 1, OCV_POINTS), self.ocv_soc, self.ocv_v)
+
+
+def check_curve(x_name: str, x: tuple[float, ...], y_name: str, y: tuple[float, ...]) -> None:
+    """Refuse a curve whose points do not pair up over rising shares."""
+    if not x or len(x) != len(y):
+        raise ValueError(f"{x_name} and {y_name} must have the same number of points")
+    if np.any(np.diff(x) <= 0) or x[0] < 0 or x[-1] > 1:
+        raise ValueError(f"{x_name} must rise, within 0 to 1")
+
+
+@kernel
+def terminal_voltage(ocv_v: float, resistance_ohm: float, power_w: float) -> float:
+    """Voltage of a cell that delivers `power_w` (negative: charging).
+
+    Solves V = OCV - I R with I = P / V. Arrinda et al., equation 8, with our sign.
+    """
+    return 0.5 * (ocv_v + math.sqrt(max(ocv_v * ocv_v - 4.0 * resistance_ohm * power_w, 0.0)))
+
+
+@kernel
+def power_at_voltage(ocv_v: float, resistance_ohm: float, voltage_v: float) -> float:
+    """Watts that pull a cell to `voltage_v`: its pulse power. Saez-de-Ibarra et al., equation 18."""
+    return voltage_v * (ocv_v - voltage_v) / resistance_ohm

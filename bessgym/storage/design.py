@@ -1,0 +1,88 @@
+"""A battery's settings: everything about it but its size."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from bessgym.settings import Settings
+from bessgym.storage.battery import BatterySpec
+from bessgym.storage.circuit import Cell
+from bessgym.storage.converter import Converter
+from bessgym.storage.laws import CalendarLaw, CyclingLaw, NoAgeing
+from bessgym.units import HOUR_S
+
+Fraction = Annotated[float, Field(ge=0, le=1)]
+
+
+class Battery(Settings):
+    """Cell, converter, operating window and ageing laws. Start from a preset and change fields."""
+
+    name: str = "custom"
+    """What outputs call this battery."""
+    sources: str = ""
+    """Where its figures come from."""
+    assumptions: str = ""
+    """Which of its figures are assumed. Outputs repeat this."""
+    cell: Cell
+    converter: Converter = Converter()
+    cycling: CyclingLaw = NoAgeing()
+    """Ageing by use: none, linear, rainflow or naumann."""
+    calendar: CalendarLaw = NoAgeing()
+    """Ageing by time: none or naumann."""
+    c_rate: PositiveFloat | None = 1.0
+    """AC power in kW per kWh of nameplate. None gives the plant's rating at every capacity."""
+    charge_power_share: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """Charging power as a share of discharging power."""
+    soc_min: Fraction = 0.2
+    """Lowest state of charge, as a share of the faded capacity."""
+    soc_max: Fraction = 0.8
+    """Highest state of charge."""
+    soc_start: Fraction = 0.5
+    """State of charge when installed."""
+    soh_start: Fraction = 1.0
+    """Capacity when installed, as a share of the nameplate; below 1 for a second life."""
+    soh_end: Annotated[float, Field(gt=0, lt=1)] = 0.8
+    """Capacity at which the battery is replaced."""
+    resistance_end_ohm: PositiveFloat | None = None
+    """Cell resistance at which the battery is replaced."""
+    outage_h: NonNegativeFloat = 0.0
+    """Time out of service for a replacement."""
+    past_cycling_share: Fraction = 0.5
+    """Share of the fade before the start that came from cycling; it sets square-root laws' pace."""
+    temp_c: Annotated[float, Field(ge=-40, le=70)] = 25.0
+    """Cell temperature, held constant."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.soc_min >= self.soc_max:
+            raise ValueError("soc_min must be below soc_max")
+        if not self.soc_min <= self.soc_start <= self.soc_max:
+            raise ValueError("soc_start must lie between soc_min and soc_max")
+        if self.soh_end >= self.soh_start:
+            raise ValueError("soh_end must be below soh_start")
+        if self.resistance_end_ohm and self.resistance_end_ohm <= self.cell.resistance_ohm:
+            raise ValueError("resistance_end_ohm must be above cell.resistance_ohm")
+        return self
+
+    @property
+    def usable_share(self) -> float:
+        """Energy within the window when installed, per kWh of nameplate."""
+        return (self.soc_max - self.soc_min) * self.soh_start
+
+    def write(self, spec: BatterySpec, step_s: float, rated_kw: float) -> None:
+        """Fill the compiled record for a plant's step and rating."""
+        spec.step_s, spec.step_h = step_s, step_s / HOUR_S
+        spec.soc_min, spec.soc_max, spec.soc_start = self.soc_min, self.soc_max, self.soc_start
+        spec.soh_start, spec.soh_end = self.soh_start, self.soh_end
+        spec.life_per_fade = 1 / (self.soh_start - self.soh_end)
+        spec.resistance_growth_end = float("inf")
+        if self.resistance_end_ohm and self.cell.resistance_ohm:
+            spec.resistance_growth_end = self.resistance_end_ohm / self.cell.resistance_ohm - 1
+        spec.outage_s = self.outage_h * HOUR_S
+        spec.c_rate, spec.fixed_power_kw = self.c_rate or 0.0, rated_kw
+        spec.charge_power_share = self.charge_power_share
+        spec.ageing.past_cycling_share = self.past_cycling_share
+        self.cell.write(spec.cell)
+        self.converter.write(spec.converter)
+        self.cycling.write(spec.ageing, self.temp_c)
+        self.calendar.write(spec.ageing, self.temp_c)

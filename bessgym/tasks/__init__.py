@@ -1,0 +1,1 @@
+"""The tasks: each a settings class, a compiled step and its metrics."""

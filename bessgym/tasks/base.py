@@ -1,0 +1,235 @@
+"""What a task gives the drivers. They, the sweep and the command line know nothing else of it."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from copy import copy
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from bessgym.errors import InputError
+from bessgym.records import Ints, Record, Records
+from bessgym.registry import task_entry
+from bessgym.settings import Settings
+from bessgym.site.samples import sample
+from bessgym.site.site import Site
+from bessgym.storage.battery import BatterySpec, BatteryState, Install, Limit
+from bessgym.storage.presets import BatteryChoice, battery_note
+from bessgym.units import YEAR_S, duration_text
+
+Metrics = dict[str, Any]
+
+
+class TaskSettings(Settings):
+    battery: BatteryChoice
+
+
+class TaskSpec(Record):
+    """A task's constants. Subclasses add their own."""
+
+    battery: BatterySpec
+
+
+class TaskState(Record):
+    """A task's state. Subclasses add their own, and `now`: a `BatteryReport` of the last step."""
+
+    battery: BatteryState
+    failed: bool  # a constraint is broken for good, so a sweep may stop the run
+
+
+@dataclass(frozen=True)
+class Kernels:
+    """A task's compiled functions and the records that they take."""
+
+    state: type[TaskState]
+    observation: type[Record]
+    start: Callable[..., None]
+    """`start(spec, state, row, install)` sets up a state that is all zeros."""
+    observe: Callable[..., None]
+    """`observe(spec, state, row, obs)` writes what a policy sees before it acts on `row`."""
+    step: Callable[..., float]
+    """`step(spec, state, row, action)` fills `state.now` and returns the reward."""
+
+
+@dataclass(frozen=True)
+class Size:
+    """The storage that a run starts with. None takes the battery's own setting."""
+
+    capacity_kwh: float
+    c_rate: float | None = None
+    ultracap_kwh: float = 0.0
+    life_used: float = 0.0
+    soc: float | None = None
+
+    def __post_init__(self) -> None:
+        highest = {"life_used": math.nextafter(1, 0), "soc": 1.0}
+        for name, value in vars(self).items():
+            number = isinstance(value, int | float | np.number)
+            if not number and value is None and name in ("c_rate", "soc"):
+                continue
+            if not (number and 0 <= value <= highest.get(name, 1e15)) or self.c_rate == 0:
+                wanted = "from 0 to below 1" if name in highest else "above 0"
+                name = "c_rate" if self.c_rate == 0 else name
+                raise InputError(f"{name} is {getattr(self, name)!r}. Give a number {wanted}.")
+
+    def as_tuple(self) -> tuple[float, ...]:
+        """The fields of an `Install` record."""
+        return tuple(math.nan if value is None else value for value in vars(self).values())
+
+
+def installs(sizes: list[Size]) -> Records:
+    return np.array([size.as_tuple() for size in sizes], Install.dtype())
+
+
+S = TypeVar("S", bound=TaskSettings)
+
+
+class Task(ABC, Generic[S]):
+    """A task bound to a site and settings."""
+
+    name: ClassVar[str]
+    kernels: ClassVar[Kernels]
+    defaults: ClassVar[TaskSettings]
+    sample_name: ClassVar[str]
+    headline: ClassVar[str]
+    """The metric that a run is judged by."""
+    observation_version: ClassVar[int] = 0
+    """Raised when the meaning of an observation changes, so that old policies are refused."""
+    plotted: ClassVar[tuple[str, ...]] = ("storage_kw",)
+    """Power columns of the trace that `render` draws."""
+    spec_only: ClassVar[frozenset[str]] = frozenset({"battery"})
+    """Settings that change the spec but not the rows, so that `changed` can share those."""
+
+    # `load_rows` sets these.
+    rows: Records
+    """One record per step of data: all that the step needs of the site."""
+    index: pd.DatetimeIndex
+    step_s: float
+    rated_kw: float
+
+    def __init__(self, site: Site, settings: S) -> None:
+        self.site, self.settings = site, settings
+        self.data_notes = [site.describe(), *site.notes]
+        self.warnings = list(site.warnings)
+        self.load_rows()
+        self.spec = self.build_spec()
+
+    @abstractmethod
+    def load_rows(self) -> None:
+        """Check the site, set the attributes above, and add to `data_notes` and `warnings`."""
+
+    @abstractmethod
+    def build_spec(self) -> Records:
+        """The task's constants, as an array of one `TaskSpec`."""
+
+    @abstractmethod
+    def default_size(self) -> Size:
+        """A size that serves a typical site."""
+
+    @abstractmethod
+    def episode_ranges(self) -> dict[str, tuple[float, float]]:
+        """Ranges of the fields of `Size` that episodes draw from unless told otherwise."""
+
+    @abstractmethod
+    def task_metrics(self, state: Any, steps: int) -> Metrics:
+        """The task's own metrics after `steps` steps."""
+
+    @abstractmethod
+    def failure(self, metrics: Metrics) -> str | None:
+        """The constraint that a run broke, in words, or None."""
+
+    @property
+    def total_steps(self) -> int:
+        """Steps of a whole run; past the last row the data begins again."""
+        return len(self.rows)
+
+    @property
+    def foresight(self) -> bool:
+        """Whether the settings put true future values into the observation."""
+        return False
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of any result must know."""
+        return [*self.data_notes, battery_note(self.settings.battery)]
+
+    def periods(self) -> Ints:
+        """First rows of stretches that can fail alone, which lets a tuner try the hardest first."""
+        return np.zeros(0, np.int64)
+
+    def day_starts(self) -> Ints:
+        """The first row of each local day."""
+        days = self.index.tz_localize(None).to_numpy().astype("datetime64[D]")
+        return np.flatnonzero(np.r_[True, days[1:] > days[:-1]])
+
+    def busy_starts(self, episode_steps: int) -> Ints:
+        """First rows of episodes in which the policy has most to do."""
+        return self.day_starts()
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """The same task on the same site with some settings changed."""
+        settings = self.settings.changed(changes)
+        differing = {name for name, value in settings if value != getattr(self.settings, name)}
+        if not differing:
+            return self
+        if not differing <= self.spec_only:
+            return type(self)(self.site, settings)
+        twin = copy(self)
+        twin.settings = settings
+        twin.spec = twin.build_spec()
+        return twin
+
+    def metrics(self, state: Any, steps: int) -> Metrics:
+        battery = state.battery
+        years = steps * self.step_s / YEAR_S
+        metrics = self.task_metrics(state, steps) | {
+            "usable_kwh": battery.nameplate_kwh * self.settings.battery.usable_share,
+            "power_kw": battery.power_kw,
+            "charged_kwh": battery.charged_kwh,
+            "discharged_kwh": battery.discharged_kwh,
+            "loss_kwh": battery.lost_kwh,
+            "wear": battery.fade * TaskSpec.at(self.spec).battery.life_per_fade,
+            "fade_per_year": battery.fade / years,
+            "soh_end": battery.soh,
+            "replacements": battery.replacements,
+            "years": years,
+        }
+        return {k: v.item() if isinstance(v, np.generic) else v for k, v in metrics.items()}
+
+    def stamps(self, first: int, steps: int) -> pd.DatetimeIndex:
+        """Times of `steps` steps from step `first`, counting on where the data begins again."""
+        if first + steps <= len(self.index):
+            return self.index[first : first + steps]
+        step = pd.Timedelta(seconds=self.step_s)
+        return self.index[0] + pd.to_timedelta(np.arange(first, first + steps) * step).rename("time")
+
+    def trace(self, reports: Records, first: int = 0) -> pd.DataFrame:
+        frame = pd.DataFrame(reports, self.stamps(first, len(reports)))
+        frame["limit"] = pd.Categorical.from_codes(frame["limit"], [x.name.lower() for x in Limit])
+        return frame
+
+    def require_duration(self, least_s: float, wanted: str) -> None:
+        if self.site.duration_s < least_s:
+            raise InputError(
+                f"{self.site.name} covers only {duration_text(self.site.duration_s)}. "
+                f"The {self.name} task needs at least {wanted} of data."
+            )
+
+
+def make_task(
+    task: str | Task[Any], site: Site | None = None, changes: Mapping[str, Any] | None = None
+) -> Task[Any]:
+    """Bind a task, by name, to a site (default: its sample) with some settings changed."""
+    if isinstance(task, Task):
+        return task.changed(changes or {})
+    kind = task_entry(task).load("task")
+    if site is not None and not isinstance(site, Site):
+        raise InputError(
+            f"site is a {type(site).__name__}. Pass a Site: bessgym.read(path) or "
+            "bessgym.Site.from_frame(frame)."
+        )
+    settings = kind.defaults.changed(changes or {})
+    return kind(site or sample(kind.sample_name), settings)

@@ -1,0 +1,62 @@
+"""The grid's rule, the plant and the prices of the ramp task."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
+
+from bessgym.site.source import Source
+from bessgym.storage.presets import SECOND_LIFE_NMC, BatteryChoice
+from bessgym.tasks.base import TaskSettings
+
+# The settings under which an action is battery power itself, per unit of the rating.
+RAW_POWER = {"action": "power", "action_scale": 1.0}
+
+
+class RampSettings(TaskSettings):
+    battery: BatteryChoice = SECOND_LIFE_NMC
+    """A preset's name; `battery.FIELD` changes one of its fields."""
+    source: Source = Source()
+    ramp_limit: Annotated[float, Field(gt=0, lt=1)] = 0.1
+    """Allowed change of output per limit period, as a share of rated power."""
+    ramp_limit_kw: PositiveFloat | None = None
+    """The same in kW, for rules such as 2 MW a minute. Give this or `ramp_limit`."""
+    limit_period_s: PositiveFloat = 60.0
+    """The time that the limit is stated for."""
+    scan_s: PositiveFloat | None = None
+    """Time between the scans that are judged; the limit is scaled to it. None: the limit period."""
+    direction: Literal["both", "up", "down"] = "both"
+    """Which ramps the rule limits."""
+    tolerance: NonNegativeFloat = 1e-5
+    """Share of rated power by which a scan may pass the limit."""
+    required_rrc: Annotated[float, Field(gt=0, le=1)] = 0.985
+    """Share of each week's generating scans that must keep the limit."""
+    week_start: Literal["data", "mon", "tue", "wed", "thu", "fri", "sat", "sun"] = "data"
+    """The weekday on which weeks begin, at local midnight; data takes that of the first row."""
+    penalty: Annotated[float, Field(ge=0, le=1)] = 1.0
+    """After a failed week, output is capped at rated × (1 − penalty × (1 − RRC)). Assumed."""
+    curtail: bool = False
+    """Let the inverter shed what the battery cannot take. Sizing then finds the cheapest size."""
+    years: Annotated[float, Field(gt=0, le=100)] | None = None
+    """Design life; the data is repeated whole until it is covered. None: the data's length."""
+    max_replacements: NonNegativeInt = 0
+    """Batteries that may wear out within the design life."""
+    action: Literal["offset", "power"] = "offset"
+    """offset: output is held to the ramp limit before the battery's limits apply. power: it is not."""
+    action_scale: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """Battery power that an action of 1 asks for, as a share of rated power."""
+    forecast: Literal["persistence", "perfect"] = "persistence"
+    """What the observed forecast is. perfect sees the future, and results say so."""
+    forecast_scans: Annotated[int, Field(ge=1, le=1000)] = 3
+    """Scans that the forecast averages, the present one included."""
+    battery_price_per_kwh: NonNegativeFloat = 150.0
+    """Price per kWh of nameplate, which values wear. Assumed."""
+    battery_life_years: PositiveFloat = 10.0
+    """Longest service life, which sets the yearly cost of a lightly used battery. Assumed."""
+    discount_rate: NonNegativeFloat = 0.05
+    """Interest on the battery's price. Assumed."""
+    energy_price_per_kwh: NonNegativeFloat = 0.05
+    """Value of energy that is curtailed or lost in the battery. Assumed."""
+    violation_price_per_kw: PositiveFloat = 0.01
+    """Money per kW of rating that counts as one unit of reward, as one violation does. Assumed."""
+    excess_weight: NonNegativeFloat = 1.0
+    """Reward lost per ramp limit by which a scan passes the limit."""

@@ -1,0 +1,201 @@
+"""The compiled ramp step. Power is per unit of the plant's rating unless its name says kW."""
+
+import math
+from typing import Annotated
+
+from bessgym.compiled import clamp, kernel
+from bessgym.records import Between, Record
+from bessgym.storage.battery import (
+    BatteryReport,
+    Install,
+    Limit,
+    fullness,
+    install_battery,
+    step_battery,
+    usable_kwh,
+)
+from bessgym.tasks.base import TaskSpec, TaskState
+
+# Below this share of its rating, a plant does not count as generating.
+GENERATING = 0.01
+
+Level = Annotated[float, Between(0, 3)]
+Swing = Annotated[float, Between(-3, 3)]
+Share = Annotated[float, Between(0, 1)]
+Logarithm = Annotated[float, Between(-10, 10)]
+
+
+class History(Record):
+    """What is known of the source at a scan, worked out once per site. Windows are in scans."""
+
+    change: Swing
+    previous_change: Swing
+    below_max_10: Level
+    above_min_10: Level
+    below_max_60: Level
+    above_min_60: Level
+    above_mean: Swing
+    variability_10: Level
+    variability_60: Level
+    forecast_change: Swing  # the forecast's mean less the source
+
+
+class Ratings(Record):
+    """What stays the same through a run."""
+
+    log_usable_scans: Logarithm  # ln of the scans of rated power that the window holds at the start
+    log_power: Logarithm
+    ramp_up: Level  # allowed per scan; 3 where the rule sets no limit
+    ramp_down: Level
+    scan_h: Annotated[float, Between(0, 24)]
+
+
+class RampObservation(Record):
+    source: Level
+    gap: Swing  # the last output less the source
+    fullness: Share
+    usable_h: Annotated[float, Between(0, 1000)]
+    soh: Share
+    history: History
+    ratings: Ratings
+
+
+class RampRow(Record):
+    source: float
+    history: History
+    measured: bool  # this scan and the one before it lie outside any gap
+    ends_week: bool
+    in_full_week: bool
+
+
+class RampSpec(TaskSpec):
+    rated_kw: float
+    per_rated_kw: float
+    ramp_up: float
+    ramp_down: float
+    tolerance: float
+    required_rrc: float
+    penalty: float
+    max_replacements: int
+    holds_ramp: bool
+    curtails: bool
+    action_scale: float
+    reward_per_excess: float
+    reward_per_worn_kwh: float
+    reward_per_wasted_kw: float
+
+
+class RampReport(BatteryReport):
+    source_kw: float  # what the inverter lets through; add `curtailed_kw` for what was available
+    output_kw: float
+    curtailed_kw: float
+    reward_compliance: float
+    reward_wear: float
+    reward_energy: float
+    judged: bool
+    violation: bool
+
+
+class RampState(TaskState):
+    now: RampReport
+    ratings: Ratings
+    last_output: float
+    output_cap: float
+    week_scans: int
+    week_violations: int
+    scans: int
+    violations: int
+    weeks: int
+    weeks_failed: int
+    worst_week_rrc: float
+    excess: float
+    curtailed: float
+
+
+@kernel
+def start(spec: RampSpec, state: RampState, row: RampRow, install: Install) -> None:
+    install_battery(spec.battery, state.battery, install)
+    state.last_output = max(row.source - row.history.change, 0.0)
+    state.output_cap = math.inf
+    state.worst_week_rrc = 1.0
+    usable_scans = usable_kwh(spec.battery, state.battery) / (spec.rated_kw * spec.battery.step_h)
+    ratings = state.ratings
+    ratings.log_usable_scans = clamp(math.log(usable_scans), -10.0, 10.0)
+    ratings.log_power = clamp(math.log(state.battery.power_kw / spec.rated_kw), -10.0, 10.0)
+    ratings.ramp_up, ratings.ramp_down = spec.ramp_up, spec.ramp_down
+    ratings.scan_h = spec.battery.step_h
+
+
+@kernel
+def observe(spec: RampSpec, state: RampState, row: RampRow, obs: RampObservation) -> None:
+    source = min(row.source, state.output_cap)
+    obs.source = source
+    obs.gap = state.last_output - source
+    obs.fullness = fullness(spec.battery, state.battery)
+    obs.usable_h = min(usable_kwh(spec.battery, state.battery) * spec.per_rated_kw, 1000.0)
+    obs.soh = state.battery.soh
+    obs.history = row.history
+    obs.ratings = state.ratings
+
+
+@kernel
+def step(spec: RampSpec, state: RampState, row: RampRow, action: float) -> float:
+    now, last = state.now, state.last_output
+    source = min(row.source, state.output_cap)
+    wanted = action * spec.action_scale
+    if spec.holds_ramp and row.measured:
+        wanted = clamp(wanted, last - source - spec.ramp_down, last - source + spec.ramp_up)
+    # No charging from the grid, and no discharging past a penalty's cap.
+    allowed = clamp(wanted, -source, state.output_cap - source)
+    storage_kw = step_battery(spec.battery, state.battery, allowed * spec.rated_kw, now)
+    now.requested_kw = wanted * spec.rated_kw
+    if allowed != wanted and now.limit == Limit.NONE:
+        now.limit = Limit.PLANT.value
+    output = max(source + storage_kw * spec.per_rated_kw, 0.0)
+    if spec.curtails:
+        ceiling = min(source + allowed, last + spec.ramp_up) if row.measured else source + allowed
+        shed = clamp(output - ceiling, 0.0, source + min(storage_kw * spec.per_rated_kw, 0.0))
+        source -= shed
+        output = max(output - shed, 0.0)
+    curtailed = row.source - source
+
+    excess = max(output - last - spec.ramp_up, last - output - spec.ramp_down)
+    violation = row.measured and excess > spec.tolerance
+    # A trip to zero ends in a scan that is not generating, yet it is the worst ramp of all.
+    judged = violation or (row.measured and max(row.source, output) > GENERATING)
+    state.week_scans += judged
+    now.reward_compliance = 0.0
+    if violation:
+        state.week_violations += 1
+        state.excess += excess
+        now.reward_compliance = -1.0 - spec.reward_per_excess * excess
+        state.failed |= spec.required_rrc == 1.0
+    state.failed |= state.battery.replacements > spec.max_replacements
+    if row.ends_week:
+        _end_week(spec, state, row.in_full_week)
+
+    state.last_output = output
+    state.curtailed += curtailed
+    now.source_kw, now.output_kw = source * spec.rated_kw, output * spec.rated_kw
+    now.curtailed_kw = curtailed * spec.rated_kw
+    now.judged, now.violation = judged, violation
+    now.reward_wear = -spec.reward_per_worn_kwh * state.battery.nameplate_kwh * now.wear
+    now.reward_energy = -spec.reward_per_wasted_kw * (now.curtailed_kw + now.loss_kw)
+    return now.reward_compliance + now.reward_wear + now.reward_energy
+
+
+@kernel
+def _end_week(spec: RampSpec, state: RampState, is_full: bool) -> None:
+    state.output_cap = math.inf
+    if is_full and state.week_scans > 0:
+        rrc = (state.week_scans - state.week_violations) / state.week_scans
+        state.weeks += 1
+        state.worst_week_rrc = min(state.worst_week_rrc, rrc)
+        if rrc < spec.required_rrc:
+            state.weeks_failed += 1
+            state.failed = True
+            if spec.penalty > 0.0:
+                state.output_cap = 1.0 - spec.penalty * (1.0 - rrc)
+    state.scans += state.week_scans
+    state.violations += state.week_violations
+    state.week_scans = state.week_violations = 0

@@ -1,0 +1,1 @@
+"""Whole studies: the command line, plots and speed benchmarks."""

@@ -1,0 +1,57 @@
+"""From whatever a user gives as a policy to a `Policy`."""
+
+import re
+import sys
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
+
+from bessgym.envs.control import Policy, PythonPolicy
+from bessgym.errors import InputError, unknown_name
+from bessgym.policies.rules.base import Rule
+from bessgym.registry import task_entry
+from bessgym.settings import parse_assignments
+from bessgym.tasks.base import Task
+
+OPTIMUM = "lp"
+
+
+def policy_names(task: Task[Any]) -> list[str]:
+    """The task's built-in policies, in the order of its table."""
+    return list(task_entry(task.name).load("policies"))
+
+
+def as_policy(given: Any, task: Task[Any], name: str | None = None) -> Policy:
+    """A policy from a name, `name(key=value,...)`, `module:object`, a class, function or model."""
+    if isinstance(given, str):
+        built_in = task_entry(task.name).load("policies")
+        if given in built_in:
+            return built_in[given]()
+        if call := re.fullmatch(r"([\w-]+)\((.*)\)", given):
+            rule = as_policy(call[1], task)
+            if not isinstance(rule, Rule):
+                raise InputError(f"The policy {rule.name} has no parameters. Give its name alone.")
+            pairs = [pair for pair in call[2].split(",") if pair.strip()]
+            return rule.changed(parse_assignments(pairs), prefix=f"{rule.name}.")
+        if ":" not in given:
+            raise unknown_name("policy", given, [*built_in, "MODULE:OBJECT"])
+        return as_policy(_imported(given), task, name=given)
+    if isinstance(given, type):
+        try:
+            given = given()
+        except TypeError as error:
+            raise InputError(f"Cannot make {given.__name__}(): {error}. Give an instance.") from None
+    return given if isinstance(given, Policy) else PythonPolicy(given, name)
+
+
+def _imported(reference: str) -> Any:
+    # A console script, unlike `python`, does not look in the working folder.
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    try:
+        return resolve_name(reference)
+    except (ImportError, AttributeError, ValueError, SyntaxError) as error:
+        raise InputError(
+            f"Cannot load the policy {reference!r}: {error}. Write MODULE:OBJECT, for instance "
+            "my_rules:act for the function act in ./my_rules.py."
+        ) from None

@@ -1,0 +1,1 @@
+"""Each task's built-in policies by name, in the order of its table."""

@@ -1,0 +1,1 @@
+"""Plans made with perfect foresight, on HiGHS."""

@@ -1,0 +1,97 @@
+"""A sparse linear program built from whole arrays, on HiGHS. A change keeps the warm start."""
+
+import math
+from typing import Any
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bessgym.records import Floats, Ints
+
+Term = tuple[ArrayLike, Any]
+"""Coefficients and the variables that they multiply, one of each per row. A variable of -1 is none."""
+
+
+class SolverError(RuntimeError):
+    """HiGHS ended without an optimum."""
+
+
+class Program:
+    """Minimise a linear cost. `options` are those of HiGHS."""
+
+    def __init__(self, **options: Any) -> None:
+        self.highs = highspy.Highs()
+        for name, value in ({"output_flag": False, "threads": 1} | options).items():
+            self.highs.setOptionValue(name, value)
+
+    def variables(
+        self, count: int, low: ArrayLike = 0.0, high: ArrayLike = math.inf, cost: ArrayLike = 0.0
+    ) -> Ints:
+        added = np.arange(count) + self.highs.getNumCol()
+        self._check(self.highs.addVars(count, _spread(low, count), _spread(high, count)))
+        self.set_costs(added, cost)
+        return added
+
+    def constrain(self, low: ArrayLike, high: ArrayLike, *terms: Term) -> Ints:
+        """Add rows `low <= sum of terms <= high`. No variable may stand twice in a row."""
+        count = max(np.size(variables) for _, variables in terms)
+        columns = np.column_stack([np.broadcast_to(variables, count) for _, variables in terms])
+        values = np.column_stack([_spread(factors, count) for factors, _ in terms])
+        used = (columns >= 0) & (values != 0)
+        starts = np.cumsum(used.sum(axis=1)) - used.sum(axis=1)
+        return self._add_rows(low, high, starts, columns[used], values[used])
+
+    def constrain_sum(self, low: float, high: float, *terms: Term) -> Ints:
+        """Add one row that sums every element of every term."""
+        columns = np.concatenate([np.atleast_1d(variables) for _, variables in terms])
+        values = np.concatenate([_spread(factors, np.size(v)) for factors, v in terms])
+        return self._add_rows(low, high, np.zeros(1, np.int64), columns, values)
+
+    def _add_rows(
+        self, low: ArrayLike, high: ArrayLike, starts: Ints, columns: Ints, values: Floats
+    ) -> Ints:
+        count, first = len(starts), self.highs.getNumRow()
+        bounds = _spread(low, count), _spread(high, count)
+        self._check(
+            self.highs.addRows(count, *bounds, len(values), _ids(starts), _ids(columns), values)
+        )
+        return np.arange(count) + first
+
+    def set_costs(self, variables: Ints, cost: ArrayLike) -> None:
+        count = len(variables)
+        self._check(self.highs.changeColsCost(count, _ids(variables), _spread(cost, count)))
+
+    def set_bounds(self, variables: Ints, low: ArrayLike, high: ArrayLike) -> None:
+        count = len(variables)
+        bounds = _spread(low, count), _spread(high, count)
+        self._check(self.highs.changeColsBounds(count, _ids(variables), *bounds))
+
+    def set_row_bounds(self, rows: Ints, low: ArrayLike, high: ArrayLike) -> None:
+        count = len(rows)
+        bounds = _spread(low, count), _spread(high, count)
+        self._check(self.highs.changeRowsBounds(count, _ids(rows), *bounds))
+
+    def solve(self) -> Floats:
+        """The optimal value of every variable."""
+        self.highs.run()
+        status = self.highs.getModelStatus()
+        if status != highspy.HighsModelStatus.kOptimal:
+            raise SolverError(f"HiGHS found no optimum: {self.highs.modelStatusToString(status)}")
+        return np.array(self.highs.getSolution().col_value)
+
+    @property
+    def objective(self) -> float:
+        return float(self.highs.getObjectiveValue())
+
+    def _check(self, status: Any) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused a change to the program")
+
+
+def _spread(values: ArrayLike, count: int) -> Floats:
+    return np.full(count, values, np.float64)
+
+
+def _ids(indices: Ints) -> np.ndarray:
+    return indices.astype(np.int32)

@@ -1,0 +1,1 @@
+"""Rules: a few parameters and a compiled function of the observation."""

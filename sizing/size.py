@@ -1,0 +1,94 @@
+"""The main job: the best size under each policy, beside the optimum."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from bessgym.errors import InputError
+from bessgym.policies.catalogue import as_policy, policy_names
+from bessgym.policies.rules.base import Rule
+from bessgym.registry import task_entry
+from bessgym.site.site import Site
+from bessgym.sizing.results import Sizing
+from bessgym.sizing.sizer import Entrant, Sizer
+from bessgym.sizing.study import Study
+from bessgym.tasks.base import Task, make_task
+from bessgym.units import significant
+
+Progress = Callable[[str, int, int], None]
+"""Called with what is about to be done, the jobs done so far, and their number."""
+
+
+def size(
+    task: str,
+    site: Site | None = None,
+    *,
+    policies: Sequence[Any] | None = None,
+    tune_on: Sequence[Site] | None = None,
+    min_kwh: float | None = None,
+    max_kwh: float | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Sizing:
+    """Size a task's storage under each policy; by default all built-in ones, and the optimum.
+
+    A rule given by its bare name is tuned, on `tune_on` or else on `site` itself. Any other
+    policy runs as it is. Further keywords are settings of the task.
+    """
+    bound = make_task(task, site, settings)
+    kind: type[Study[Any]] = task_entry(task).load("study")
+    if seed < 0:
+        raise InputError(f"The seed is {seed}. Give a whole number from 0 up.")
+    if policies is not None and (isinstance(policies, str) or not isinstance(policies, Sequence)):
+        policies = [policies]
+    entrants = [_entrant(given, bound) for given in policies or policy_names(bound)]
+    low_kwh, high_kwh = _checked_range(kind.size_range(bound), min_kwh, max_kwh)
+
+    def size_range(at: Task[Any]) -> tuple[float, float]:
+        return (low_kwh, high_kwh) if at is bound else kind.size_range(at)
+
+    others = [type(bound)(other, bound.settings) for other in tune_on or ()]
+    sizer = Sizer(bound, size_range, others or [bound], seed)
+    study = kind(bound, sizer)
+    jobs, results = study.jobs(entrants), []
+    for done, job in enumerate(jobs):
+        if progress:
+            progress(job.title, done, len(jobs))
+        results.append(job.run())
+    answer, best = study.conclude(results)
+    if bound.site.synthetic:
+        answer += " The data is partly synthetic."
+    notes = [*bound.notes, *study.notes]
+    if any(entrant.tuned for entrant in entrants):
+        notes.append(_tuning_note(sizer))
+    return Sizing(bound, results, answer, notes, bound.warnings, study.columns, best, study.details)
+
+
+def _entrant(given: Any, task: Task[Any]) -> Entrant:
+    policy = as_policy(given, task)
+    by_name = isinstance(given, str) and given in policy_names(task)
+    return Entrant(policy, tuned=by_name and isinstance(policy, Rule) and bool(policy.tunables()))
+
+
+def _checked_range(
+    default_kwh: tuple[float, float], min_kwh: float | None, max_kwh: float | None
+) -> tuple[float, float]:
+    low_kwh = significant(default_kwh[0]) if min_kwh is None else min_kwh
+    high_kwh = significant(default_kwh[1]) if max_kwh is None else max_kwh
+    if not 0 < low_kwh < high_kwh < math.inf:
+        raise InputError(
+            f"The sizes to try run from {low_kwh:g} to {high_kwh:g} kWh. Give --min-kwh above 0 "
+            "and --max-kwh above that."
+        )
+    return low_kwh, high_kwh
+
+
+def _tuning_note(sizer: Sizer) -> str:
+    scored = sizer.task.site.fingerprint
+    if any(task.site.fingerprint == scored for task in sizer.tuning_tasks):
+        return (
+            f"Rules were tuned on {sizer.tuned_on}, the data that they are scored on, which "
+            "flatters them: another year may need more. --tune-on takes other data."
+        )
+    return f"Rules were tuned on {sizer.tuned_on}, and are scored on other data."

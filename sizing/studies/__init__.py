@@ -1,0 +1,1 @@
+"""What sizing means for each task: its goals, its optimum and its table."""
