@@ -106,7 +106,9 @@ def call_policy(_: Any, address: Any, params: Any, memory: Any, obs: Any) -> Any
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointers = [
-            builder.bitcast(context.make_array(kind)(context, builder, array).data, cgutils.voidptr_t)
+            builder.bitcast(
+                context.make_array(kind)(context, builder, array).data, cgutils.voidptr_t
+            )
             for kind, array in zip(signature.args[1:], arguments[1:], strict=True)
         ]
         function = ir.FunctionType(ir.FloatType(), [cgutils.voidptr_t] * 3)

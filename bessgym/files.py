@@ -26,8 +26,3 @@ def atomic_path(path: Path) -> Iterator[Path]:
         raise InputError(
             f"Cannot write {path}: {error.strerror or error}. Choose a writable folder with room."
         ) from None
-
-
-def write_text(path: Path, text: str) -> None:
-    with atomic_path(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")

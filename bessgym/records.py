@@ -1,7 +1,7 @@
 """Plain structs that compiled code, NumPy and mypy all read by field name."""
 
 from functools import cache
-from typing import Annotated, Any, Self, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Self, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,16 +32,16 @@ class Record:
 
     @classmethod
     def dtype(cls) -> np.dtype[Any]:
-        return _dtype(cls)
+        return _dtype(cast(Any, cls))
 
     @classmethod
     def zeros(cls, count: int = 1) -> Records:
-        return np.zeros(count, _dtype(cls))
+        return np.zeros(count, cls.dtype())
 
     @classmethod
     def at(cls, records: Records, index: int = 0) -> Self:
         """One element of an array of these records, to read or write by attribute."""
-        return records.view(np.recarray)[index]  # type: ignore[return-value]
+        return records.view(np.recarray)[index]
 
     @classmethod
     def bounds(cls) -> dict[str, Between]:
@@ -53,7 +53,7 @@ class Record:
 
 
 @cache
-def _dtype(record: type[Record]) -> np.dtype[Any]:
+def _dtype(record: Any) -> np.dtype[Any]:
     hints = get_type_hints(record, include_extras=True)
     hidden = [name for name in hints if hasattr(np.record, name)]
     if hidden:

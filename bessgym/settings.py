@@ -76,9 +76,8 @@ class Settings(BaseModel):
                 where = f" of {prefix.rstrip('.')}" if prefix else ""
                 raise InputError(f"Settings{where} do not fit together: {cause}.") from None
             name = str(first["loc"][0])
-            raise InputError(
-                f"Setting {prefix}{name}={changes.get(name, first['input'])!r} is not valid. {cause}."
-            ) from None
+            value = changes.get(name, first["input"])
+            raise InputError(f"Setting {prefix}{name}={value!r} is not valid. {cause}.") from None
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:

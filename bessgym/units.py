@@ -25,3 +25,8 @@ def rounded_up(value: float, digits: int) -> float:
     if nearest >= value:
         return nearest
     return significant(nearest + 10.0 ** (math.floor(math.log10(value)) + 1 - digits), digits)
+
+
+def number_text(value: float, digits: int = 4) -> str:
+    """A number with thousands marks, and no exponent however large it is."""
+    return f"{value:,.0f}" if abs(value) >= 10**digits - 1 else f"{value:,.{digits}g}"

@@ -40,7 +40,9 @@ def as_policy(given: Any, task: Task[Any], name: str | None = None) -> Policy:
         try:
             given = given()
         except TypeError as error:
-            raise InputError(f"Cannot make {given.__name__}(): {error}. Give an instance.") from None
+            raise InputError(
+                f"Cannot make {given.__name__}(): {error}. Give an instance."
+            ) from None
     return given if isinstance(given, Policy) else PythonPolicy(given, name)
 
 

@@ -1,4 +1,4 @@
-"""What the tuner asks: does this rule need a smaller battery, or cost less, than the best so far?"""
+"""What the tuner asks: does this rule need less battery, or cost less, than the best so far?"""
 
 import math
 from collections.abc import Callable
@@ -8,8 +8,10 @@ import numpy as np
 
 from bessgym.envs.control import Policy
 from bessgym.envs.simulate import Run, advance, begin, run_sizes
+from bessgym.policies.rules.base import Rule
 from bessgym.sizing.sweep import Sweep, rung_of, size_at
 from bessgym.tasks.base import Size, Task
+from bessgym.units import DAY_S
 
 # With several sites, a rule may need this many rungs more at one if it gains at the others.
 TRADE_RUNGS = 12
@@ -23,37 +25,43 @@ class _SiteNeed:
 
     def __init__(self, task: Task[Any], low_kwh: float, high_kwh: float) -> None:
         self.task, self.low, self.high = task, rung_of(low_kwh), rung_of(high_kwh)
-        self.edges = np.r_[task.periods(), len(task.rows)]
+        self.edges = np.union1d(task.periods(), [0, len(task.rows)])
         self.hard: list[tuple[int, int, float]] = []  # first row, steps, life used by then
 
     def estimate(self, policy: Policy, ceiling: int) -> int | None:
         """The least rung up to `ceiling` that passes the hard periods."""
-        if not self._passes(policy, ceiling):
+        if ceiling < self.low or not self._passes(policy, ceiling):
             return None
         passing, drop = ceiling, 1
         while passing - drop >= self.low and self._passes(policy, passing - drop):
             passing, drop = passing - drop, 2 * drop
-        failing = max(passing - drop, self.low - 1)
+        return self._bisect(policy, max(passing - drop, self.low - 1), passing)
+
+    def confirm(self, policy: Policy, rung: int) -> int | None:
+        """The least rung from `rung` up that passes a whole run."""
+        climb = 1
+        while not (run := self._whole_run(policy, rung)).feasible:
+            if not self._remember(run):  # it fails only as part of a whole run
+                climb *= 2
+            failing, rise = rung, climb
+            while True:
+                if failing >= self.high:
+                    return None
+                rung = min(failing + rise, self.high)
+                if self._passes(policy, rung):
+                    break
+                failing, rise = rung, 2 * rise
+            rung = rung if rise == climb else self._bisect(policy, failing, rung)
+        return rung
+
+    def _bisect(self, policy: Policy, failing: int, passing: int) -> int:
         while passing - failing > 1:
             middle = (passing + failing) // 2
-            passing, failing = (middle, failing) if self._passes(policy, middle) else (passing, middle)
+            if self._passes(policy, middle):
+                passing = middle
+            else:
+                failing = middle
         return passing
-
-    def confirm(self, policy: Policy, rung: int | None, ceiling: int) -> int | None:
-        """The least rung from `rung` to `ceiling` that passes a whole run."""
-        climb = 1
-        while rung is not None:
-            run = self._whole_run(policy, rung)
-            if run.feasible:
-                return rung
-            if rung == ceiling:
-                self._remember(run)
-                return None
-            estimate = self.estimate(policy, ceiling) if self._remember(run) else rung
-            if estimate is not None and estimate <= rung:  # it fails only as part of a whole run
-                estimate, climb = min(rung + climb, ceiling), 2 * climb
-            rung = estimate
-        return None
 
     def _whole_run(self, policy: Policy, rung: int) -> Run:
         return run_sizes(self.task, policy, [Size(size_at(rung))], stop_on_failure=True)[0]
@@ -86,38 +94,42 @@ class _SiteNeed:
 class SmallestJudge:
     """Prefers the rule whose feasible sizes, over the sites, have the least geometric mean."""
 
-    trials_per_parameter = 70
-
     def __init__(self, tasks: list[Task[Any]], ranges_kwh: list[tuple[float, float]]) -> None:
         self._sites = [_SiteNeed(task, *span) for task, span in zip(tasks, ranges_kwh, strict=True)]
-        self._best: list[int] | None = None
+        period_s = np.diff(self._sites[0].edges).mean() * tasks[0].step_s
+        # Shorter periods make a trial cheaper, and the landscape rougher.
+        self.trials_per_parameter = 180 if period_s <= 2 * DAY_S else 70
+        self._leading: list[int] | None = None  # the leader's rung at each site
+        self._settled: tuple[Rule, list[int]] | None = None
 
     @property
     def size_kwh(self) -> float | None:
         """The best rule's size at the first site."""
-        return size_at(self._best[0]) if self._best else None
+        return size_at(self._settled[1][0]) if self._settled else None
 
-    def __call__(self, policy: Policy) -> bool:
-        ceilings, total = [site.high for site in self._sites], math.inf
-        if self._best is not None:
-            slack = TRADE_RUNGS if len(self._sites) > 1 else -1
-            ceilings = [min(r + slack, top) for r, top in zip(self._best, ceilings, strict=True)]
-            total = sum(self._best)
-        rungs: list[int] = []
-        for site, ceiling in zip(self._sites, ceilings, strict=True):
-            rung = site.estimate(policy, ceiling) if ceiling >= site.low else None
-            if rung is None:
+    def improves(self, rule: Rule) -> bool:
+        slack, rungs = TRADE_RUNGS if len(self._sites) > 1 else -1, []
+        for place, site in enumerate(self._sites):
+            ceiling = min(self._leading[place] + slack, site.high) if self._leading else site.high
+            if (rung := site.estimate(rule, ceiling)) is None:
                 return False
             rungs.append(rung)
-        for place, site in enumerate(self._sites):
-            rung = site.confirm(policy, rungs[place], ceilings[place]) if sum(rungs) < total else None
-            if rung is None:
-                return False
-            rungs[place] = rung
-        if sum(rungs) >= total:
+        if self._leading and sum(rungs) >= sum(self._leading):
             return False
-        self._best = rungs
+        self._leading = rungs
         return True
+
+    def settle(self, leader: Rule) -> Rule:
+        if not self._settled or self._settled[0] is not leader:
+            starts = self._leading or [site.low for site in self._sites]
+            confirmed = [
+                site.confirm(leader, r) for site, r in zip(self._sites, starts, strict=True)
+            ]
+            rungs = [rung for rung in confirmed if rung is not None]
+            if None not in confirmed and (not self._settled or sum(rungs) < sum(self._settled[1])):
+                self._settled = leader, rungs
+        leader, self._leading = self._settled or (leader, None)
+        return leader
 
 
 class CheapestJudge:
@@ -143,8 +155,13 @@ class CheapestJudge:
     def size_kwh(self) -> float | None:
         return size_at(self._rungs[0]) if self._rungs else None
 
-    def __call__(self, policy: Policy) -> bool:
-        found = [self._best_size(policy, place) for place in range(len(self._tasks))]
+    def settle(self, leader: Rule) -> Rule:
+        if not self._rungs:
+            self.improves(leader)
+        return leader
+
+    def improves(self, rule: Rule) -> bool:
+        found = [self._best_size(rule, place) for place in range(len(self._tasks))]
         total = sum(cost for cost, _ in found)
         if total >= self._total:
             return False

@@ -10,6 +10,7 @@ from bessgym.envs.simulate import Run
 from bessgym.errors import InputError
 from bessgym.storage.circuit import Cell, power_at_voltage
 from bessgym.storage.design import Battery
+from bessgym.units import number_text
 
 RACK_MIN_V = 690.0
 
@@ -51,12 +52,12 @@ class Pack:
     def describe(self, battery: Battery) -> str:
         text = (
             f"{self.racks} × {self.series} cells of {self.cell.capacity_ah:g} Ah (racks × series), "
-            f"{self.nominal_kwh:,.4g} kWh at {self.cell.nominal_v:g} V a cell or "
-            f"{self.min_voltage_kwh:,.4g} kWh at {self.cell.min_v:g} V"
+            f"{number_text(self.nominal_kwh)} kWh at {self.cell.nominal_v:g} V a cell or "
+            f"{number_text(self.min_voltage_kwh)} kWh at {self.cell.min_v:g} V"
         )
         pulse_kw = self.pulse_kw(battery.soc_min)
         if pulse_kw < math.inf:
-            text += f"; pulse power {pulse_kw:,.0f} kW at {battery.soc_min:.0%} SOC"
+            text += f"; pulse power {number_text(pulse_kw, 3)} kW at {battery.soc_min:.0%} SOC"
             if battery.c_rate and pulse_kw < battery.c_rate * self.nominal_kwh:
                 text += ", which is below the converter's rating"
         return text + "."
@@ -84,6 +85,6 @@ def lay_out(
 
 
 def cell_current(run: Run) -> pd.Series:
-    """One cell's amperes, positive when discharging, with the run's current shared by whole racks."""
+    """One cell's amperes, positive when discharging, once whole racks share the run's current."""
     pack = lay_out(run.task.settings.battery.cell, run.size.capacity_kwh)
     return run.trace["cell_current_a"] * (run.size.capacity_kwh / pack.nominal_kwh)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bessgym.envs.simulate import Run
 from bessgym.tasks.base import Metrics, Task
+from bessgym.units import number_text
 
 FORMAT_VERSION = 1
 
@@ -40,6 +41,11 @@ class SizeResult:
             notes=notes,
         )
 
+    @property
+    def title(self) -> str:
+        labels = ", ".join(f"{name} {value}" for name, value in self.labels.items())
+        return f"{self.policy} ({labels})" if labels else self.policy
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "policy": self.policy,
@@ -61,7 +67,9 @@ class Column:
 
     key: str
     title: str
-    style: str = ",.4g"
+    style: str = ""
+    """A format such as `.1%`; without one, the number shows `digits` digits."""
+    digits: int = 4
 
     def text(self, result: SizeResult) -> str:
         values = result.metrics | result.to_dict()
@@ -70,8 +78,7 @@ class Column:
             return "–"
         if isinstance(value, str):
             return value
-        # A plain `g` would write 12,300 as 1.23e+04.
-        return format(value, ",.0f" if self.style.endswith("g") and abs(value) >= 1e3 else self.style)
+        return format(value, self.style) if self.style else number_text(value, self.digits)
 
 
 @dataclass

@@ -20,7 +20,7 @@ Progress = Callable[[str, int, int], None]
 
 
 def size(
-    task: str,
+    task: str | Task[Any],
     site: Site | None = None,
     *,
     policies: Sequence[Any] | None = None,
@@ -37,7 +37,7 @@ def size(
     policy runs as it is. Further keywords are settings of the task.
     """
     bound = make_task(task, site, settings)
-    kind: type[Study[Any]] = task_entry(task).load("study")
+    kind: type[Study[Any]] = task_entry(bound.name).load("study")
     if seed < 0:
         raise InputError(f"The seed is {seed}. Give a whole number from 0 up.")
     if policies is not None and (isinstance(policies, str) or not isinstance(policies, Sequence)):
@@ -68,7 +68,9 @@ def size(
 def _entrant(given: Any, task: Task[Any]) -> Entrant:
     policy = as_policy(given, task)
     by_name = isinstance(given, str) and given in policy_names(task)
-    return Entrant(policy, tuned=by_name and isinstance(policy, Rule) and bool(policy.tunables()))
+    return Entrant(
+        policy, tuned=by_name and isinstance(policy, Rule) and bool(policy.tunables(task))
+    )
 
 
 def _checked_range(

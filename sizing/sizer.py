@@ -67,8 +67,9 @@ class Sizer:
             result = SizeResult.of(run, goal.labels)
             result.feasible, result.capacity_kwh = False, None
             result.metrics |= {"usable_kwh": None, "power_kw": None}
-            result.notes = policy.notes(run.task, run.size) + [
-                f"no size from {low_kwh:g} to {high_kwh:g} kWh works: at the largest, {run.failure}"
+            result.notes = [
+                *policy.notes(run.task, run.size),
+                f"no size from {low_kwh:g} to {high_kwh:g} kWh works: at the largest, {run.failure}",
             ]
         else:
             result = SizeResult.of(found.outcome, goal.labels)
@@ -76,11 +77,15 @@ class Sizer:
         result.tuned_on = self.tuned_on if entrant.tuned else None
         return result
 
-    def _tuned(self, rule: Rule, goal: Goal, changes: Mapping[str, Any]) -> tuple[Rule, float | None]:
+    def _tuned(
+        self, rule: Rule, goal: Goal, changes: Mapping[str, Any]
+    ) -> tuple[Rule, float | None]:
         tasks = [task.changed(changes) for task in self.tuning_tasks]
         ranges_kwh = [self.size_range(task) for task in self.tuning_tasks]
         judge = (
-            CheapestJudge(tasks, ranges_kwh, goal.cost) if goal.cost else SmallestJudge(tasks, ranges_kwh)
+            CheapestJudge(tasks, ranges_kwh, goal.cost)
+            if goal.cost
+            else SmallestJudge(tasks, ranges_kwh)
         )
-        best = tune(rule, judge, judge.trials_per_parameter, self.seed)
+        best = tune(rule, tasks[0], judge, self.seed)
         return best, judge.size_kwh if self.tuning_tasks[0] is self.task else None

@@ -97,7 +97,9 @@ class Sweep(Generic[R]):
             return Found(0.0, nothing, self.tried)
         if cost_at(best) == math.inf:
             return self._nothing()
-        return Found(self._size(best), self.tried[self._size(best)], self.tried, self._edge_flags(best))
+        return Found(
+            self._size(best), self.tried[self._size(best)], self.tried, self._edge_flags(best)
+        )
 
     def _size(self, rung: int) -> float:
         return {self._low: self._low_kwh, self._high: self._high_kwh}.get(rung) or size_at(rung)
@@ -128,10 +130,15 @@ class Sweep(Generic[R]):
 
     def _failures_above(self, best: int) -> list[str]:
         self._run(self._size(best + up) for up in CHECKED_ABOVE if best + up <= self._high)
-        failing = [s for s, outcome in self.tried.items() if s > self._size(best) and not outcome.feasible]
+        failing = [
+            s for s, outcome in self.tried.items() if s > self._size(best) and not outcome.feasible
+        ]
         if not failing:
             return []
-        return [f"it passes at {self._size(best):g} kWh but fails at some larger sizes, up to {max(failing):g} kWh"]
+        return [
+            f"it passes at {self._size(best):g} kWh but fails at some larger sizes, "
+            f"up to {max(failing):g} kWh"
+        ]
 
     def _edge_flags(self, best: int) -> list[str]:
         if best == self._low:
@@ -144,7 +151,9 @@ class Sweep(Generic[R]):
         return Found(None, self._run([self._high_kwh])[0], self.tried)
 
 
-def convex_minimum(evaluate: Callable[[float], R], cost: Callable[[R], float], high_kwh: float) -> R:
+def convex_minimum(
+    evaluate: Callable[[float], R], cost: Callable[[R], float], high_kwh: float
+) -> R:
     """The cheapest feasible run up to `high_kwh`, in few runs, where cost is known to be convex."""
     from scipy.optimize import minimize_scalar
 

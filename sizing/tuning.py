@@ -1,47 +1,58 @@
 """One tuner for every rule: a seeded random search that keeps whatever beats the best so far."""
 
-from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, Protocol
 
 import numpy as np
 
-from bessgym.policies.rules.base import Rule
+from bessgym.policies.rules.base import Rule, Tunable
+from bessgym.records import Floats
+from bessgym.tasks.base import Task
 from bessgym.units import significant
 
-R = TypeVar("R", bound=Rule)
 # This share of the trials covers the whole range; the rest search around the best.
 EXPLORING = 0.3
+ROUNDS = 5
 
 
-def tune(rule: R, improves: Callable[[R], bool], trials_per_parameter: int, seed: int = 0) -> R:
-    """The best parameters found, starting from those of `rule`.
+class Judge(Protocol):
+    """Compares rules. It needs no score for a loser, so it can drop most after a glance."""
 
-    `improves` says whether a candidate beats every one before it. It needs no score for the
-    others, so it can drop most of them after a glance.
-    """
-    ranges = rule.tunables()
-    improves(rule)
-    if not ranges:
-        return rule
+    trials_per_parameter: int
+
+    def improves(self, rule: Rule) -> bool:
+        """Whether a rule seems to beat the leader, which it then becomes."""
+
+    def settle(self, leader: Rule) -> Rule:
+        """Check the leader in full, and return the best of all rules checked so."""
+
+
+def tune(rule: Rule, task: Task[Any], judge: Judge, seed: int = 0) -> Rule:
+    """The best parameters found, starting from those of `rule`."""
+    ranges = rule.tunables(task)
+    best, seen = judge.settle(rule), {rule}
     random = np.random.default_rng(seed)
-    trials = trials_per_parameter * len(ranges)
-    explored = max(round(EXPLORING * trials), 1)
+    trials = judge.trials_per_parameter * len(ranges)
+    explored = round(EXPLORING * trials)
     # A Latin hypercube: each parameter's range is covered evenly.
     spread = np.array([(random.permutation(explored) + 0.5) / explored for _ in ranges]).T
-    best, seen = rule, {rule}
-    for trial in range(trials):
-        if trial < explored:
-            position = spread[trial]
-        else:
-            position = np.array([each.position(getattr(best, name)) for name, each in ranges.items()])
-            position += random.normal(0, 10 ** random.uniform(-1.7, -0.6), len(ranges))
-        values = {}
-        for (name, each), place in zip(ranges.items(), np.clip(position, 0, 1), strict=True):
-            is_whole = type(rule).model_fields[name].annotation is int
-            values[name] = round(each.value(place)) if is_whole else significant(each.value(place))
-        candidate = rule.model_copy(update=values)
-        if candidate not in seen:
-            seen.add(candidate)
-            if improves(candidate):
+    for trials_of_round in np.array_split(np.arange(trials), ROUNDS):
+        for trial in trials_of_round:
+            if trial < explored:
+                position = spread[trial]
+            else:
+                position = np.array([ranges[name].position(getattr(best, name)) for name in ranges])
+                position += random.normal(0, 10 ** random.uniform(-1.7, -0.6), len(ranges))
+            candidate = _rule_at(rule, ranges, np.clip(position, 0, 1))
+            if candidate not in seen and judge.improves(candidate):
                 best = candidate
+            seen.add(candidate)
+        best = judge.settle(best)
     return best
+
+
+def _rule_at(rule: Rule, ranges: dict[str, Tunable], position: Floats) -> Rule:
+    values = {}
+    for (name, span), place in zip(ranges.items(), position, strict=True):
+        is_whole = type(rule).model_fields[name].annotation is int
+        values[name] = round(span.value(place)) if is_whole else significant(span.value(place))
+    return rule.model_copy(update=values)

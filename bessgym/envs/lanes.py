@@ -68,7 +68,9 @@ class EpisodePlan:
 class Lanes:
     """The arrays of `count` runs, and the two compiled calls that change them."""
 
-    def __init__(self, task: Task[Any], count: int, plan: EpisodePlan, autoreset: Autoreset) -> None:
+    def __init__(
+        self, task: Task[Any], count: int, plan: EpisodePlan, autoreset: Autoreset
+    ) -> None:
         self.task, self.plan, self.autoreset = task, plan, autoreset
         self.episodes, self.starts = plan.compiled(task, autoreset)
         self.lanes = Lane.zeros(count)
@@ -128,7 +130,9 @@ class Lanes:
         """Step every lane, and return how many episodes ended."""
         values: Floats32 = np.asarray(actions).ravel()
         if len(values) != len(self.actions):
-            raise InputError(f"Got {len(values)} actions for {len(self.actions)} envs. Give one each.")
+            raise InputError(
+                f"Got {len(values)} actions for {len(self.actions)} envs. Give one each."
+            )
         self.actions[:] = values
         ended = self._loops.step_lanes(*self._step_arguments)
         if ended < 0:

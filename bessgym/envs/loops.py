@@ -15,9 +15,9 @@ from bessgym.storage.battery import Install
 from bessgym.tasks.base import Kernels
 
 # `loops_for` binds these three to a task's kernels.
-start: Callable[..., None]
-observe: Callable[..., None]
-step: Callable[..., float]
+start: Any = None
+observe: Any = None
+step: Any = None
 
 
 class Autoreset(IntEnum):

@@ -13,7 +13,11 @@ from bessgym.site.site import Site
 from bessgym.tasks.base import Task
 
 try:
-    from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+    from stable_baselines3.common.vec_env.base_vec_env import (
+        VecEnv,
+        VecEnvIndices,
+        VecEnvStepReturn,
+    )
 except ImportError as error:
     raise missing_extra("Stable-Baselines3", "rl") from error
 

@@ -84,7 +84,7 @@ class Run:
         )
 
 
-def simulate(task: str, policy: Any, site: Site | None = None, **arguments: Any) -> Run:
+def simulate(task: str | Task[Any], policy: Any, site: Site | None = None, **arguments: Any) -> Run:
     """Run a policy over a site's whole data.
 
     `policy` is a `Policy`, a name, a function from observation to action, or a model with
@@ -119,7 +119,9 @@ def run_sizes(
     for size, controller in zip(sizes, controllers, strict=True):
         state = begin(task, size)
         reports = np.zeros(task.total_steps, state.dtype["now"]) if traced else None
-        steps, reward = advance(task, state, controller, 0, task.total_steps, reports, stop_on_failure)
+        steps, reward = advance(
+            task, state, controller, 0, task.total_steps, reports, stop_on_failure
+        )
         runs.append(Run(task, policy, size, state, steps, reward, reports))
     return runs
 

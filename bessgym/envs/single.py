@@ -13,7 +13,7 @@ from bessgym.site.site import Site
 from bessgym.tasks.base import Task, make_task
 
 
-class StorageEnv(gymnasium.Env[Floats32, Floats32]):
+class StorageEnv(gymnasium.Env[Any, Any]):
     """One task, one step at a time. The task's own docstring gives action, observation and reward.
 
     Arguments:

@@ -47,7 +47,9 @@ class StorageVectorEnv(VectorEnv[Floats32, Floats32, Any]):
         mode = AutoresetMode(autoreset_mode)
         ranges, settings = split_arguments(arguments)
         self.task = make_task(task, site, settings)
-        plan = EpisodePlan(max_episode_steps if episode_steps is None else episode_steps, start, ranges)
+        plan = EpisodePlan(
+            max_episode_steps if episode_steps is None else episode_steps, start, ranges
+        )
         self.lanes = Lanes(self.task, num_envs, plan, Autoreset[mode.name])
         self.num_envs = num_envs
         self.metadata = self.metadata | {"autoreset_mode": mode}
@@ -107,7 +109,12 @@ class StorageVectorEnv(VectorEnv[Floats32, Floats32, Any]):
             return None
         reports, names = self.lanes.states["now"], self.lanes.reports.dtype.names or ()
         return tuple(
-            render(self.render_mode, self.task, self.task.index[row], [dict(zip(names, now, strict=True))])
+            render(
+                self.render_mode,
+                self.task,
+                self.task.index[row],
+                [dict(zip(names, now, strict=True))],
+            )
             for row, now in zip(self.lanes.lanes["row"], reports.tolist(), strict=True)
         )
 

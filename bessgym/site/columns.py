@@ -84,7 +84,9 @@ def _name_and_scale(
             raise InputError(f"Column {column!r} is per unit. Give the rating with --rated-kw.")
         return f"{role}_kw", rated_kw
     if key not in KW_PER_UNIT:
-        raise InputError(f"Column {column!r} names no unit. Give --unit, one of {', '.join(units)}.")
+        raise InputError(
+            f"Column {column!r} names no unit. Give --unit, one of {', '.join(units)}."
+        )
     return f"{role}_kw", KW_PER_UNIT[key]
 
 

@@ -18,7 +18,9 @@ def localised(frame: pd.DataFrame, tz: str | None) -> pd.DataFrame:
     try:
         pd.Timestamp(0, tz=tz)
     except (KeyError, ValueError, OSError):
-        raise InputError(f"Unknown time zone {tz!r}. Give --tz a name like Europe/Berlin.") from None
+        raise InputError(
+            f"Unknown time zone {tz!r}. Give --tz a name like Europe/Berlin."
+        ) from None
     if frame.index.tz is not None:
         return frame.tz_convert(tz)
     # Of a clock time that comes twice, the first is summer time.
@@ -51,8 +53,8 @@ def regular(frame: pd.DataFrame) -> tuple[pd.DataFrame, float, list[str]]:
     step = duration_text(step_us / 1e6)
     if slots[-1] >= MAX_STEPS:
         raise InputError(
-            f"The stamps from {frame.index[0]} to {frame.index[-1]} make {slots[-1] + 1:,} steps of "
-            f"{step}; the limit is {MAX_STEPS:,}. Correct any stray stamp, or use a shorter period."
+            f"The stamps from {frame.index[0]} to {frame.index[-1]} make {slots[-1] + 1:,} steps "
+            f"of {step}; the limit is {MAX_STEPS:,}. Correct any stray stamp, or use less data."
         )
     off_grid = np.abs(position - slots)
     if off_grid.max() > JITTER:

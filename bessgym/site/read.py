@@ -18,10 +18,13 @@ def read(path: str | os.PathLike[str], **options: Any) -> Site:
             is_parquet = opened.read(4) == b"PAR1"
         table = pd.read_parquet(file) if is_parquet else pd.read_csv(file, low_memory=False)
     except OSError as error:
-        raise InputError(f"Cannot read {file}: {error.strerror or error}. Check the path.") from None
+        raise InputError(
+            f"Cannot read {file}: {error.strerror or error}. Check the path."
+        ) from None
     except ValueError as error:
         raise InputError(
             f"Cannot read {file} ({str(error).strip()}). Supply Parquet, or a UTF-8 CSV file with "
             "commas, one header row and a column of ISO 8601 stamps."
         ) from None
-    return Site.from_frame(table, **({"name": file.name} | options))
+    options.setdefault("name", file.name)
+    return Site.from_frame(table, **options)

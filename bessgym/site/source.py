@@ -96,7 +96,9 @@ def _refuse_constant(site: Site, column: str, values: Floats) -> None:
 def _check_rating(column: str, power_kw: Floats, rated_kw: float) -> list[str]:
     peak = f"{column} peaks at {power_kw.max():,.6g} kW against a rating of {rated_kw:,.6g} kW"
     if power_kw.max() > MAX_SHARE_OF_RATING * rated_kw:
-        raise InputError(f"{peak}. Correct --rated-kw or --unit, or remove the spike from the data.")
+        raise InputError(
+            f"{peak}. Correct --rated-kw or --unit, or remove the spike from the data."
+        )
     if not 0.5 <= power_kw.max() / rated_kw <= 1.05:
         return [f"{peak}. Check --rated-kw and --unit: the rating does not rescale measured power."]
     return []

@@ -2,10 +2,13 @@
 
 import math
 from enum import IntEnum
+from typing import Annotated
 
-from bessgym.compiled import kernel
-from bessgym.records import Record
+from bessgym.compiled import kernel, look_up
+from bessgym.records import Floats, Record
 from bessgym.storage.rainflow import CycleCosts, Rainflow, count_move, start_rainflow
+
+REST_POINTS = 21
 
 
 class Cycling(IntEnum):
@@ -18,6 +21,7 @@ class Cycling(IntEnum):
 class Calendar(IntEnum):
     NONE = 0
     NAUMANN = 1
+    REST = 2
 
 
 class AgeingSpec(Record):
@@ -31,6 +35,9 @@ class AgeingSpec(Record):
     past_cycling_share: float
     calendar_fade_per_root_s: float
     calendar_resistance_per_s: float
+    rest_fade_per_s: Annotated[Floats, REST_POINTS]  # against the state of charge
+    rest_after_s: float
+    rest_load: float
     costs: CycleCosts
 
 
@@ -41,6 +48,7 @@ class Ageing(Record):
     cycling_fade_squared: float
     calendar_fade_squared: float
     resistance_growth: float
+    rested_s: float
     rainflow: Rainflow
 
 
@@ -54,6 +62,7 @@ def start_ageing(
     state.cycling_fade_squared = state.cycling_fade**2
     state.calendar_fade_squared = state.calendar_fade**2
     state.resistance_growth = spec.resistance_per_fade * fade_in_service
+    state.rested_s = 0.0
     start_rainflow(state.rainflow, soc)
 
 
@@ -78,10 +87,12 @@ def age_by_cycling(
 
 
 @kernel
-def age_by_time(spec: AgeingSpec, state: Ageing, soc: float, step_s: float) -> float:
-    """Book `step_s` spent at a mean state of charge `soc`. Returns its fade."""
+def age_by_time(spec: AgeingSpec, state: Ageing, soc: float, load: float, step_s: float) -> float:
+    """Book `step_s` at a mean `soc` and a `load` of the power rating. Returns its fade."""
     if spec.calendar == Calendar.NONE:
         return 0.0
+    if spec.calendar == Calendar.REST:
+        return _age_at_rest(spec, state, soc, load, step_s)
     offset = soc - 0.5
     rate = spec.calendar_fade_per_root_s * (2.8575 * offset * offset * offset + 0.60225)
     state.calendar_fade_squared += rate * rate * step_s
@@ -90,4 +101,19 @@ def age_by_time(spec: AgeingSpec, state: Ageing, soc: float, step_s: float) -> f
     state.resistance_growth += (
         spec.calendar_resistance_per_s * (1.5604 - 3.3903 * offset * offset) * step_s
     )
+    return fade
+
+
+@kernel
+def _age_at_rest(spec: AgeingSpec, state: Ageing, soc: float, load: float, step_s: float) -> float:
+    if load >= spec.rest_load:
+        state.rested_s = 0.0
+        return 0.0
+    counted = state.rested_s > spec.rest_after_s
+    state.rested_s += step_s
+    if state.rested_s <= spec.rest_after_s:
+        return 0.0
+    # Once a rest is long enough, the whole of it counts.
+    fade = look_up(spec.rest_fade_per_s, soc) * (step_s if counted else state.rested_s)
+    state.calendar_fade += fade
     return fade

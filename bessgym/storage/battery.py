@@ -18,6 +18,8 @@ from bessgym.storage.converter import ConverterSpec, ac_load, dc_load
 
 # Requests below this share of the rating are rounding noise, and leave the converter off.
 IDLE_LOAD = 1e-9
+# Longer steps take the voltage at mid-step, which keeps them in line with short ones.
+LONG_STEP_S = 120.0
 
 
 class Limit(IntEnum):
@@ -119,7 +121,7 @@ def stored_kwh(state: BatteryState) -> float:
 
 @kernel
 def usable_kwh(spec: BatterySpec, state: BatteryState) -> float:
-    return (spec.soc_max - spec.soc_min) * state.soh * state.nameplate_kwh
+    return (spec.soc_max - spec.soc_min) * state.nameplate_kwh * state.soh
 
 
 @kernel
@@ -146,11 +148,13 @@ def try_power(
     power_w = dc_load(spec.converter, ac_kw * state.per_power_kw) * cell_w_per_load
     soc_per_w = spec.step_h / (state.soh * cell.energy_wh)
 
-    # The voltage at mid-step keeps long steps in line with short ones.
-    lossless_soc = state.soc - ac_kw * (state.per_nameplate_kwh * cell.energy_wh * soc_per_w)
-    ocv_v = look_up(cell.ocv_v, 0.5 * (state.soc + clamp(lossless_soc, spec.soc_min, spec.soc_max)))
+    ocv_v = look_up(cell.ocv_v, state.soc)
+    if spec.step_s > LONG_STEP_S:
+        lossless_soc = state.soc - ac_kw * state.per_nameplate_kwh * cell.energy_wh * soc_per_w
+        lossless_soc = clamp(lossless_soc, spec.soc_min, spec.soc_max)
+        ocv_v = look_up(cell.ocv_v, 0.5 * (state.soc + lossless_soc))
     resistance_ohm = cell.resistance_ohm * (1.0 + state.ageing.resistance_growth)
-    voltage_v = ocv_v
+    current_a = power_w * (1.0 / ocv_v)
     held = False
     if resistance_ohm > 0.0:
         voltage_v = terminal_voltage(ocv_v, resistance_ohm, power_w)
@@ -161,7 +165,7 @@ def try_power(
             voltage_v = clamp(voltage_v, lowest_v, highest_v)
             power_w = power_at_voltage(ocv_v, resistance_ohm, voltage_v)
             held, limit = True, Limit.VOLTAGE.value
-    current_a = power_w / voltage_v
+        current_a = (ocv_v - voltage_v) * (1.0 / resistance_ohm)
     soc = state.soc - current_a * (ocv_v * soc_per_w)
     if soc < spec.soc_min or soc > spec.soc_max:
         held, limit = True, Limit.EMPTY.value if soc < spec.soc_min else Limit.FULL.value
@@ -194,12 +198,16 @@ def step_battery(
     if state.outage_left_s > 0.0:
         state.outage_left_s -= spec.step_s
     elif state.nameplate_kwh > 0.0:
-        fade += age_by_time(spec.ageing, state.ageing, mean_soc, spec.step_s)
+        load = abs(ac_kw) * state.per_power_kw
+        fade += age_by_time(spec.ageing, state.ageing, mean_soc, load, spec.step_s)
     if fade > 0.0:
         state.faded_kwh += fade * state.soc * state.nameplate_kwh
         state.fade += fade
         state.soh -= fade
-        if state.soh <= spec.soh_end or state.ageing.resistance_growth >= spec.resistance_growth_end:
+        if (
+            state.soh <= spec.soh_end
+            or state.ageing.resistance_growth >= spec.resistance_growth_end
+        ):
             _replace(spec, state)
     report.requested_kw, report.storage_kw, report.limit = request_kw, ac_kw, limit
     report.loss_kw = loss_kwh * (1.0 / spec.step_h)

@@ -79,5 +79,5 @@ def terminal_voltage(ocv_v: float, resistance_ohm: float, power_w: float) -> flo
 
 @kernel
 def power_at_voltage(ocv_v: float, resistance_ohm: float, voltage_v: float) -> float:
-    """Watts that pull a cell to `voltage_v`: its pulse power. Saez-de-Ibarra et al., equation 18."""
+    """Watts that pull a cell to `voltage_v`: its pulse power. Saez-de-Ibarra et al., (18)."""
     return voltage_v * (ocv_v - voltage_v) / resistance_ohm

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from bessgym.compiled import kernel, look_up
+from bessgym.compiled import kernel
 from bessgym.records import Floats, Record
 from bessgym.settings import Settings
 from bessgym.storage.circuit import check_curve
@@ -16,6 +16,9 @@ LOAD_POINTS = 101
 class ConverterSpec(Record):
     # DC load against AC load, both as shares of the rating, from full charge to full discharge.
     dc_load: Annotated[Floats, 2 * LOAD_POINTS - 1]
+    # The same as a straight line from each point to the next, which is quicker to evaluate.
+    intercept: Annotated[Floats, 2 * LOAD_POINTS]
+    slope: Annotated[Floats, 2 * LOAD_POINTS]
 
 
 class Converter(Settings):
@@ -48,7 +51,12 @@ class Converter(Settings):
         return cls(load=tuple(load), efficiency=tuple(efficiency.round(5)))
 
     def write(self, spec: ConverterSpec) -> None:
-        spec.dc_load = self._dc_load()
+        dc, ac = self._dc_load(), np.linspace(-1, 1, 2 * LOAD_POINTS - 1)
+        slope = np.diff(dc) / np.diff(ac)
+        intercept = dc[:-1] - slope * ac[:-1]
+        intercept[LOAD_POINTS - 2 : LOAD_POINTS] = 0.0  # exactly, so that no rounding makes power
+        spec.dc_load = dc
+        spec.slope, spec.intercept = (np.pad(x, (0, 2), "edge") for x in (slope, intercept))
 
     def _dc_load(self) -> Floats:
         load = np.linspace(0, 1, LOAD_POINTS)
@@ -59,7 +67,8 @@ class Converter(Settings):
 @kernel
 def dc_load(spec: ConverterSpec, ac_load: float) -> float:
     """DC power for an AC power, both signed shares of the rating."""
-    return look_up(spec.dc_load, 0.5 + 0.5 * ac_load)
+    piece = np.uint32(np.int32((ac_load + 1.0) * (LOAD_POINTS - 1)))
+    return spec.intercept[piece] + spec.slope[piece] * ac_load
 
 
 @kernel
@@ -72,5 +81,4 @@ def ac_load(spec: ConverterSpec, dc: float) -> float:
         below -= 1
     while below < last and table[below + 1] <= dc:
         below += 1
-    within = (dc - table[below]) / (table[below + 1] - table[below])
-    return (below - (LOAD_POINTS - 1) + within) / (LOAD_POINTS - 1)
+    return (dc - spec.intercept[below]) / spec.slope[below]

@@ -28,7 +28,7 @@ class Battery(Settings):
     cycling: CyclingLaw = NoAgeing()
     """Ageing by use: none, linear, rainflow or naumann."""
     calendar: CalendarLaw = NoAgeing()
-    """Ageing by time: none or naumann."""
+    """Ageing by time: none, naumann or rest."""
     c_rate: PositiveFloat | None = 1.0
     """AC power in kW per kWh of nameplate. None gives the plant's rating at every capacity."""
     charge_power_share: Annotated[float, Field(gt=0, le=1)] = 1.0

@@ -7,9 +7,10 @@ import numpy as np
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from bessgym.settings import Settings
-from bessgym.storage.ageing import AgeingSpec, Calendar, Cycling
+from bessgym.storage.ageing import REST_POINTS, AgeingSpec, Calendar, Cycling
 from bessgym.storage.circuit import check_curve
 from bessgym.storage.rainflow import DEPTH_POINTS
+from bessgym.units import HOUR_S, YEAR_S
 
 DEPTHS = np.linspace(0, 1, DEPTH_POINTS)
 Share = Annotated[float, Field(gt=0, le=1)]
@@ -111,6 +112,36 @@ class NaumannCalendar(Law):
         spec.calendar_resistance_per_s = 3.4194e-10 * arrhenius(71827, temp_c)
 
 
+class RestCalendar(Law):
+    """Fade in proportion to time at rest. The defaults are those of Arrinda et al."""
+
+    law: Literal["rest"] = "rest"
+    fade_per_year: NonNegativeFloat = 0.005
+    """Share of the nameplate lost in a year of rest at 25 °C."""
+    after_h: NonNegativeFloat = 3.0
+    """Rests up to this long cost nothing."""
+    rest_load: Share = 0.01
+    """Power below this share of the rating is rest, so that a trickle buys no life."""
+    soc: tuple[float, ...] = (0.5,)
+    """States of charge, rising."""
+    soc_factor: tuple[NonNegativeFloat, ...] = (1.0,)
+    """What the fade is multiplied by at each."""
+    activation_j_per_mol: NonNegativeFloat = 0.0
+    """Arrhenius energy for the effect of temperature."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_curve("soc", self.soc, "soc_factor", self.soc_factor)
+        return self
+
+    def write(self, spec: AgeingSpec, temp_c: float) -> None:
+        spec.calendar = Calendar.REST
+        factors = np.interp(np.linspace(0, 1, REST_POINTS), self.soc, self.soc_factor)
+        heat = arrhenius(self.activation_j_per_mol, temp_c)
+        spec.rest_fade_per_s = factors * heat * self.fade_per_year / YEAR_S
+        spec.rest_after_s, spec.rest_load = self.after_h * HOUR_S, self.rest_load
+
+
 def arrhenius(activation_j_per_mol: float, temp_c: float) -> float:
     """How much faster a reaction runs at `temp_c` than at 25 °C."""
     return math.exp(-activation_j_per_mol / 8.3145 * (1 / (temp_c + 273.15) - 1 / 298.15))
@@ -126,5 +157,5 @@ CyclingLaw = Annotated[
     BeforeValidator(_by_name),
 ]
 CalendarLaw = Annotated[
-    NoAgeing | NaumannCalendar, Field(discriminator="law"), BeforeValidator(_by_name)
+    NoAgeing | NaumannCalendar | RestCalendar, Field(discriminator="law"), BeforeValidator(_by_name)
 ]

@@ -94,6 +94,8 @@ class Task(ABC, Generic[S]):
     kernels: ClassVar[Kernels]
     defaults: ClassVar[TaskSettings]
     sample_name: ClassVar[str]
+    default_policy: ClassVar[str]
+    """What `bessgym simulate` runs unless told otherwise."""
     headline: ClassVar[str]
     """The metric that a run is judged by."""
     observation_version: ClassVar[int] = 0
@@ -204,7 +206,9 @@ class Task(ABC, Generic[S]):
         if first + steps <= len(self.index):
             return self.index[first : first + steps]
         step = pd.Timedelta(seconds=self.step_s)
-        return self.index[0] + pd.to_timedelta(np.arange(first, first + steps) * step).rename("time")
+        return self.index[0] + pd.to_timedelta(np.arange(first, first + steps) * step).rename(
+            "time"
+        )
 
     def trace(self, reports: Records, first: int = 0) -> pd.DataFrame:
         frame = pd.DataFrame(reports, self.stamps(first, len(reports)))

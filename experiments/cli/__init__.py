@@ -1,0 +1,31 @@
+"""The `bessgym` command. Commands import what they need when they run, to keep `--help` quick."""
+
+import sys
+
+import typer
+
+from bessgym.errors import InputError
+from bessgym.experiments.cli import simulate, size
+
+app = typer.Typer(
+    help="How much storage a plant needs, under which controller, and how far that is from the "
+    "best possible.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("size")(size.command)
+app.command("simulate")(simulate.command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input exits 2 with one message."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a legacy code page must not lose a finished study
+            stream.reconfigure(errors="replace")
+    try:
+        app(arguments, prog_name="bessgym")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

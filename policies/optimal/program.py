@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from bessgym.records import Floats, Ints
 
 Term = tuple[ArrayLike, Any]
-"""Coefficients and the variables that they multiply, one of each per row. A variable of -1 is none."""
+"""Coefficients and their variables, one of each per row. A variable of -1 is none."""
 
 
 class SolverError(RuntimeError):

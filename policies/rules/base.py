@@ -53,7 +53,7 @@ class Rule(Settings, Policy):
     memory: ClassVar[type[Record]] = NoMemory
 
     @abstractmethod
-    def params(self) -> Records:
+    def params(self, task: Task[Any]) -> Records:
         """The parameters as the one record that `act` reads."""
 
     @property
@@ -65,11 +65,11 @@ class Rule(Settings, Policy):
         """The rule with its parameters, as `--policy` takes it."""
         return f"{self.name}({','.join(f'{name}={value}' for name, value in self)})"
 
-    @classmethod
-    def tunables(cls) -> dict[str, Tunable]:
+    def tunables(self, task: Task[Any]) -> dict[str, Tunable]:
+        """The parameters worth tuning on this task, and their ranges."""
         return {
             name: mark
-            for name, field in cls.model_fields.items()
+            for name, field in type(self).model_fields.items()
             for mark in field.metadata
             if isinstance(mark, Tunable)
         }
@@ -80,7 +80,7 @@ class Rule(Settings, Policy):
             raise InputError(
                 f"{self.name} is a rule for the {self.task_name} task, not for {task.name}."
             )
-        params, memory = self.params(), self.memory.zeros()
+        params, memory = self.params(task), self.memory.zeros()
         observation = task.kernels.observation.dtype()
         return Compiled(
             callback(type(self).act, params.dtype, memory.dtype, observation), params, memory

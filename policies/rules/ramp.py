@@ -11,10 +11,13 @@ from pydantic import Field
 from bessgym.compiled import clamp, kernel
 from bessgym.policies.rules.base import Rule, Tunable
 from bessgym.records import Floats, Record, Records
+from bessgym.tasks.base import Task
 from bessgym.tasks.ramp.settings import RAW_POWER
 from bessgym.tasks.ramp.step import RampObservation
 
 MAX_WINDOW = 64
+# This near its target the charge is left alone, so that the converter can rest.
+DEADBAND = 0.005
 
 RecoveryScans = Annotated[float, Field(gt=0), Tunable(1, 300, log=True)]
 Fullness = Annotated[float, Field(ge=0, le=1), Tunable(0.1, 0.9)]
@@ -28,7 +31,10 @@ def held_to_limit(power: float, obs: RampObservation) -> float:
 @kernel
 def recovery(obs: RampObservation, target: float, recovery_scans: float) -> float:
     """Power that would bring the battery to a target fullness in `recovery_scans`."""
-    return (obs.fullness - target) * (obs.usable_h / (obs.ratings.scan_h * recovery_scans))
+    above = obs.fullness - target
+    if abs(above) < DEADBAND:
+        return 0.0
+    return above * obs.usable_h * (1.0 / (obs.ratings.scan_h * recovery_scans))
 
 
 class RampRule(Rule):
@@ -91,7 +97,7 @@ class _Filter(RampRule):
     def holds(self) -> bool:
         """Whether the filter's output is held to the ramp limit."""
 
-    def params(self) -> Records:
+    def params(self, task: Task[Any]) -> Records:
         weights = np.zeros(MAX_WINDOW)
         weights[: self.window] = fit_weights(self.window, self.degree)
         values = (self.window, self.holds(), self.recovery_scans, self.target, weights)
@@ -155,7 +161,7 @@ class SocFollowing(RampRule):
     recovery_scans: RecoveryScans = 3.0
     """Time constant of the term that steers the charge to its target."""
 
-    def params(self) -> Records:
+    def params(self, task: Task[Any]) -> Records:
         values = (self.intercept, self.slope, self.recovery_scans)
         return np.array([values], FollowingParams.dtype())
 
@@ -192,9 +198,13 @@ class EPRI(RampRule):
     """Gain, per hour, on forecast energy above the last output."""
     target: Fullness = 0.5
     """Resting charge, from 0 at the window's floor to 1 at its ceiling."""
-    forecast_scans: Annotated[int, Field(ge=1)] = 3
-    """Scans that the forecast's energy is counted over."""
 
-    def params(self) -> Records:
-        values = (self.kp, self.ki, self.kf, self.target, self.forecast_scans)
+    def tunables(self, task: Task[Any]) -> dict[str, Tunable]:
+        ranges = super().tunables(task)
+        if not task.foresight:
+            del ranges["kf"]  # under persistence it only adds to kp
+        return ranges
+
+    def params(self, task: Task[Any]) -> Records:
+        values = (self.kp, self.ki, self.kf, self.target, task.settings.forecast_scans)
         return np.array([values], EpriParams.dtype())

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from bessgym.envs.simulate import Run, run_sizes
 from bessgym.policies.optimal.ramp.fixed_size import RampOptimum
@@ -15,7 +14,7 @@ from bessgym.sizing.sweep import convex_minimum
 from bessgym.storage.converter import Converter
 from bessgym.tasks.base import Size
 from bessgym.tasks.ramp.task import RampTask
-from bessgym.units import HOUR_S
+from bessgym.units import HOUR_S, number_text
 
 # The same cells and ageing with the plant's power at any capacity, at 95% each way.
 ENERGY_ONLY = {
@@ -35,11 +34,11 @@ def _yearly_cost(run: Run) -> float:
 
 
 class RampStudy(Study[RampTask]):
-    columns = (
+    columns: tuple[Column, ...] = (
         Column("target", "target", ".1%"),
         Column("capacity_kwh", "nameplate kWh"),
-        Column("usable_kwh", "usable kWh", ",.3g"),
-        Column("power_kw", "kW", ",.3g"),
+        Column("usable_kwh", "usable kWh", digits=3),
+        Column("power_kw", "kW", digits=3),
         Column("set_by", "set by"),
         Column("energy_only_kwh", "energy-only kWh"),
         Column("rrc_worst_week", "worst week", ".2%"),
@@ -71,22 +70,27 @@ class RampStudy(Study[RampTask]):
                 goal = replace(goal, settings={**goal.settings, "penalty": 0.0})
             for entrant in entrants:
                 title = f"{entrant.policy.name} at {target:.1%}"
-                if entrant.policy.kind != "optimum":
-                    jobs.append(Job(title, partial(self._row, partial(self.sizer.best, entrant), goal)))
-                elif target == 1:
-                    jobs.append(Job(title, partial(self._row, self._optimum, goal)))
+                if entrant.policy.kind != "optimum" or target == 1:
+                    jobs.append(Job(title, partial(self._row, entrant, goal)))
         return jobs
 
-    def _row(self, find: Any, goal: Goal) -> SizeResult:
+    def _best(self, entrant: Entrant, goal: Goal) -> SizeResult:
+        if entrant.policy.kind == "optimum":
+            return self._optimum(goal)
+        return self.sizer.best(entrant, goal)
+
+    def _row(self, entrant: Entrant, goal: Goal) -> SizeResult:
         """A policy's size, and beside it the size that energy alone would ask for."""
-        result: SizeResult = find(goal)
+        result = self._best(entrant, goal)
         set_by = energy_only_kwh = None
         if result.feasible and result.capacity_kwh and goal.cost:
             set_by = "cost"
         elif result.feasible and result.capacity_kwh:
             energy_only_kwh = result.capacity_kwh
             if self.task.changed(ENERGY_ONLY) is not self.task:
-                energy_only_kwh = find(Goal({}, {**goal.settings, **ENERGY_ONLY})).capacity_kwh
+                retuned = replace(entrant, policy=result.run.policy)
+                energy_only = Goal({}, {**goal.settings, **ENERGY_ONLY})
+                energy_only_kwh = self._best(retuned, energy_only).capacity_kwh
             set_by = "energy"
             if energy_only_kwh is not None and result.capacity_kwh > POWER_MARGIN * energy_only_kwh:
                 set_by = "power"
@@ -114,7 +118,7 @@ class RampStudy(Study[RampTask]):
                 "capacity_kwh": [round(need, 6) for need in least.daily_need_kwh],
             }
             self.notes.append(
-                "lp knows the future and allows no violation, so it is no lower bound below 100%. "
+                "lp allows no violation, so it is no lower bound below 100%. "
                 "It returns to its starting charge each day, and its plan was replayed."
             )
         return result
@@ -128,22 +132,42 @@ class RampStudy(Study[RampTask]):
             if comparable and optimum and optimum.capacity_kwh and result.capacity_kwh:
                 result.metrics["ratio_to_lp"] = result.capacity_kwh / optimum.capacity_kwh
         target = self.task.settings.required_rrc
-        rule = f"{100 * target:g}% of each week's scans" if target < 1 else "every scan"
-        key = "cost_per_year" if curtails else "usable_kwh"
-        passing = [r for r in results if r.feasible and r.labels["target"] == target]
-        best = min((r for r in passing if r.kind != "optimum"), key=lambda r: r.metrics[key], default=None)
-        if best is None:
-            answer = f"No controller that was tried keeps the limit in {rule}."
-        elif not best.capacity_kwh:
-            answer = f"No battery is needed to keep the limit in {rule}."
-        else:
-            answer = (
-                f"{best.capacity_kwh:,g} kWh and {best.metrics['power_kw']:,.4g} kW under "
-                f"{best.policy} keep the limit in {rule}."
-            )
-            pack = lay_out(self.task.settings.battery.cell, best.capacity_kwh)
-            self.details["pack"] = pack.to_dict()
-            self.notes.append(f"Pack for {best.capacity_kwh:,g} kWh: {pack.describe(self.task.settings.battery)}")
+        best = min(
+            (
+                r
+                for r in results
+                if r.feasible and r.labels["target"] == target and r is not optimum
+            ),
+            key=lambda r: r.metrics["cost_per_year" if curtails else "usable_kwh"],
+            default=None,
+        )
+        answer = self._answer(best)
         if optimum and (optimum.capacity_kwh or best is None):
-            answer += f" With perfect foresight, {optimum.capacity_kwh:,g} kWh keep it in every scan."
-        return answer, best
+            needed = number_text(optimum.run.size.capacity_kwh)
+            answer += f" With perfect foresight, {needed} kWh keep the limit in every scan."
+        if best and best.capacity_kwh:
+            self._describe_battery(best.run)
+        return answer.strip(), best
+
+    def _answer(self, best: SizeResult | None) -> str:
+        target = self.task.settings.required_rrc
+        scans = f"{100 * target:g}% of each week's scans" if target < 1 else "every scan"
+        if best is None:
+            return f"No real controller that was tried keeps the limit in {scans}."
+        if not best.capacity_kwh:
+            return f"No battery is needed to keep the limit in {scans}."
+        return (
+            f"{number_text(best.capacity_kwh)} kWh and {number_text(best.metrics['power_kw'], 3)} "
+            f"kW under {best.policy} keep the limit in {scans}."
+        )
+
+    def _describe_battery(self, run: Run) -> None:
+        battery, metrics = self.task.settings.battery, run.metrics
+        pack = lay_out(battery.cell, run.size.capacity_kwh)
+        self.details["pack"] = pack.to_dict()
+        self.notes.append(f"Pack for {run.size.capacity_kwh:g} kWh: {pack.describe(battery)}")
+        if metrics["wear"] and self.task.settings.years is None:
+            self.notes.append(
+                f"Sizes hold for the data's length only, in which {run.policy.name} uses "
+                f"{metrics['wear']:.0%} of the battery's life. --set years=10 sizes for ten years."
+            )

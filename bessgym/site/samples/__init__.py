@@ -1,21 +1,20 @@
-"""Built-in data. `CREDITS.md` beside this file has each sample's origin and licence."""
+"""Built-in data. Each module here is a sample with a `build()`; its `.md` file has the credit."""
 
 from dataclasses import replace
 from functools import cache
-from pkgutil import resolve_name
+from importlib import import_module
+from pkgutil import iter_modules
 
 from bessgym.errors import unknown_name
 from bessgym.registry import TASKS
 from bessgym.site.site import Site
 
-SAMPLES = {
-    "pv-minutes": "bessgym.site.samples.golden:pv_minutes",
-}
+SAMPLES = {module.name.replace("_", "-"): module.name for module in iter_modules(__path__)}
 
 
 @cache
 def _built(name: str) -> Site:
-    return resolve_name(SAMPLES[name])()
+    return import_module(f"{__name__}.{SAMPLES[name]}").build()
 
 
 def sample(name: str = "pv-minutes") -> Site:

@@ -45,7 +45,7 @@ def scan_means(
     whole = slice(first, len(source) - (len(source) - first) % steps)
     return (
         source[whole].reshape(-1, steps).mean(axis=1),
-        measured[whole].reshape(-1, steps).all(axis=1),
+        measured[whole].reshape(-1, steps).min(axis=1),
         index[whole][::steps],
     )
 

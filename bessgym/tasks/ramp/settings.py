@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
 from bessgym.site.source import Source
-from bessgym.storage.presets import SECOND_LIFE_NMC, BatteryChoice
+from bessgym.storage.presets import BatteryChoice
+from bessgym.storage.presets.basic import SECOND_LIFE_NMC
 from bessgym.tasks.base import TaskSettings
 
 # The settings under which an action is battery power itself, per unit of the rating.
@@ -41,7 +42,7 @@ class RampSettings(TaskSettings):
     max_replacements: NonNegativeInt = 0
     """Batteries that may wear out within the design life."""
     action: Literal["offset", "power"] = "offset"
-    """offset: output is held to the ramp limit before the battery's limits apply. power: it is not."""
+    """offset holds output to the ramp limit before the battery's limits apply; power does not."""
     action_scale: Annotated[float, Field(gt=0, le=1)] = 1.0
     """Battery power that an action of 1 asks for, as a share of rated power."""
     forecast: Literal["persistence", "perfect"] = "persistence"

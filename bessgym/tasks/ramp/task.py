@@ -49,6 +49,7 @@ class RampTask(Task[RampSettings]):
     kernels = Kernels(RampState, RampObservation, start, observe, step)
     defaults = RampSettings()
     sample_name = "pv-minutes"
+    default_policy = "mlserrc"
     headline = "rrc_worst_week"
     plotted = ("source_kw", "output_kw", "storage_kw")
     spec_only = frozenset(
@@ -161,6 +162,8 @@ class RampTask(Task[RampSettings]):
         return {"capacity_kwh": (capacity_kwh / 8, capacity_kwh * 2), "life_used": (0.0, 0.9)}
 
     def periods(self) -> Ints:
+        if self.settings.required_rrc == 1:
+            return self.day_starts()
         return np.r_[0, np.flatnonzero(self.rows["ends_week"][:-1]) + 1]
 
     def raw_violations(self) -> Flags:

@@ -55,7 +55,7 @@ class DayPlan:
 
 
 def replay(task: RampTask, plan: DayPlan, state: Records) -> tuple[Records, bool]:
-    """Play a plan from `state`, which changes. Returns the steps, and whether output was as planned."""
+    """Play a plan from `state`, which changes. Returns the steps, and whether the plan held."""
     day, actions = plan.day, plan.actions()
     reports = np.zeros(len(actions), state.dtype["now"])
     source = np.minimum(task.rows["source"][day.first : day.stop], state["output_cap"][0])
@@ -88,7 +88,7 @@ class DayProgram:
     ) -> None:
         self.task, self.day, self.rows, self.relaxed = task, day, rows, relaxed
         self.kwh_per_unit = task.rated_kw * task.step_s / HOUR_S
-        # These programs are small and well scaled, so HiGHS's preparations cost more than they save.
+        # These programs are small and well scaled, so preparing them costs more than it saves.
         self.program = Program(
             presolve="off", simplex_scale_strategy=0, simplex_dual_edge_weight_strategy=1
         )
@@ -142,10 +142,14 @@ class DayProgram:
         if prices:
             for sign in (1, -1):
                 terms.append((sign, self.program.variables(len(scans), cost=prices.excess)))
-        now, before = (np.minimum(task.rows["source"][at], self._output_cap) for at in (scans, scans - 1))
+        now, before = (
+            np.minimum(task.rows["source"][at], self._output_cap) for at in (scans, scans - 1)
+        )
         slack = spec.tolerance if self.relaxed else -ROUNDING
         change = now - before
-        self.program.constrain(-spec.ramp_down - slack - change, spec.ramp_up + slack - change, *terms)
+        self.program.constrain(
+            -spec.ramp_down - slack - change, spec.ramp_up + slack - change, *terms
+        )
 
     def _add_energy(self, battery: LinearBattery, soh: float, soc: float, spare: float) -> None:
         program, design, count = self.program, self.task.settings.battery, len(self.rows)

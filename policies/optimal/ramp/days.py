@@ -47,5 +47,7 @@ def split_days(task: RampTask) -> list[Day]:
     near[ends[1:]] = generating[ends[1:]] = False
     return [
         Day(a, b, a + np.flatnonzero(near[a:b]), a + np.flatnonzero(generating[a:b]))
-        for a, b in zip(np.add(ends, 1).tolist(), [*np.add(ends[1:], 1).tolist(), count], strict=True)
+        for a, b in zip(
+            np.add(ends, 1).tolist(), [*np.add(ends[1:], 1).tolist(), count], strict=True
+        )
     ]

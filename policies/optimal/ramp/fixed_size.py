@@ -138,7 +138,9 @@ def _linear(task: RampTask, size: Size) -> LinearBattery:
 def _wear_price(task: RampTask) -> float:
     """Reward lost, at least, per unit of energy drawn from the cells."""
     spec = RampSpec.at(task.spec)
-    fade_kwh = task.settings.battery.cycling.least_fade_per_cycle * task.rated_kw * task.step_s / HOUR_S
+    fade_kwh = (
+        task.settings.battery.cycling.least_fade_per_cycle * task.rated_kw * task.step_s / HOUR_S
+    )
     return spec.reward_per_worn_kwh * spec.battery.life_per_fade * fade_kwh
 
 

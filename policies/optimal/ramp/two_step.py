@@ -42,12 +42,16 @@ def least_size(task: RampTask) -> LeastSize:
     return _TwoSteps(task.changed(RAW_POWER | {"max_replacements": 0})).solve()
 
 
-def least_nameplate_kwh(needs_kwh: Floats, faded_kwh: Floats, soh_start: float, soh_end: float) -> float:
+def least_nameplate_kwh(
+    needs_kwh: Floats, faded_kwh: Floats, soh_start: float, soh_end: float
+) -> float:
     """Step two (equations 19 to 22). With one unknown, the LP's optimum is its largest bound.
 
     `needs_kwh` are nameplates at the starting health; `faded_kwh` is the fade by each day's end.
     """
-    return float(max((needs_kwh + faded_kwh / soh_start).max(), faded_kwh[-1] / (soh_start - soh_end)))
+    return float(
+        max((needs_kwh + faded_kwh / soh_start).max(), faded_kwh[-1] / (soh_start - soh_end))
+    )
 
 
 class _TwoSteps:
@@ -83,7 +87,9 @@ class _TwoSteps:
         faded_kwh = design.cycling.least_fade_per_cycle * discharged_kwh
         exact: set[int] = set()
         while True:
-            capacity_kwh = least_nameplate_kwh(needs_kwh, faded_kwh, design.soh_start, design.soh_end)
+            capacity_kwh = least_nameplate_kwh(
+                needs_kwh, faded_kwh, design.soh_start, design.soh_end
+            )
             demands_kwh = needs_kwh + faded_kwh / design.soh_start
             worst = int(demands_kwh.argmax())
             if worst in exact or capacity_kwh == 0 or demands_kwh[worst] < capacity_kwh:
@@ -97,10 +103,14 @@ class _TwoSteps:
     def _exact_need(self, day: Day, soh: float) -> DayPlan:
         """The day's plan on the smallest real battery of this health."""
         design = self.design
-        life_used = min(max((design.soh_start - soh) / (design.soh_start - design.soh_end), 0), 0.99)
+        life_used = min(
+            max((design.soh_start - soh) / (design.soh_start - design.soh_end), 0), 0.99
+        )
 
         def start(plan: DayPlan) -> Records:
-            return begin(self.task, Size(plan.capacity_kwh * MARGIN, life_used=life_used), day.first)
+            return begin(
+                self.task, Size(plan.capacity_kwh * MARGIN, life_used=life_used), day.first
+            )
 
         # Wear within the day counts too, so take the health that a first try ends with.
         rough = self._step_one(day)
@@ -114,7 +124,7 @@ class _TwoSteps:
     def _corrected(
         self, program: DayProgram, start: Callable[[DayPlan], Records], settled: bool = False
     ) -> tuple[DayPlan, bool]:
-        """Solve, replay and learn the losses until the plan holds, and if asked its size is steady."""
+        """Solve, replay and learn the losses until the plan holds and, if asked, is `settled`."""
         plan, last_kwh = program.solve(), 0.0
         for _ in range(MAX_CORRECTIONS):
             reports, held = replay(self.task, plan, start(plan))
@@ -128,7 +138,7 @@ class _TwoSteps:
         return plan, False
 
     def _replay_all(self, plans: list[DayPlan], capacity_kwh: float) -> float | None:
-        """Replay every day, mending plans that drift. Returns a capacity to try if one will not hold."""
+        """Replay each day, mending plans that drift. If one fails, return a capacity to try."""
         state = begin(self.task, Size(capacity_kwh))
         for place, plan in enumerate(plans):
             before = state.copy()
@@ -138,7 +148,9 @@ class _TwoSteps:
             if held:
                 continue
             soh, soc = float(state["battery"]["soh"][0]), float(before["battery"]["soc"][0])
-            life_used = (self.design.soh_start - soh) / (self.design.soh_start - self.design.soh_end)
+            life_used = (self.design.soh_start - soh) / (
+                self.design.soh_start - self.design.soh_end
+            )
             battery = linearise(self.task.spec["battery"], capacity_kwh, life_used)
             for rows in (plan.day.near_ramps, plan.day.all_day):
                 program = DayProgram(self.task, battery, plan.day, rows, soh, soc)

@@ -1,6 +1,6 @@
 """Rebuild the built-in PV sample from the `data` folder of the pvanalytics package.
 
-python -m bessgym.experiments.build_samples PVANALYTICS_DATA_FOLDER
+python -m bessgym.experiments.samples.pv_minutes PVANALYTICS_DATA_FOLDER
 """
 
 import sys
@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from bessgym.files import atomic_path
-from bessgym.site.samples.golden import FILE
+from bessgym.site.samples.pv_minutes import FILE
 
 
 def build(folder: Path) -> None:

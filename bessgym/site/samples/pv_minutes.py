@@ -12,7 +12,7 @@ RATED_KW = 1900.0
 CREDIT = "NREL's PVDAQ system 50, Golden, Colorado, 2013, from the MIT-licensed pvanalytics package"
 
 
-def pv_minutes() -> Site:
+def build() -> Site:
     measured = pd.read_parquet(FILE)["ac_power_w"].astype(float)
     minutes = synthetic_minutes(measured.to_numpy(), step_s=900, seed=0)
     index = pd.date_range(measured.index[0], periods=len(minutes), freq="min", name="time")

@@ -1,10 +1,5 @@
-"""Named batteries, each with its sources and assumptions."""
+"""The ideal battery, the ramp paper's second-life NMC, and the Sony LFP cell of Naumann's laws."""
 
-from typing import Annotated, Any
-
-from pydantic import BeforeValidator
-
-from bessgym.errors import unknown_name
 from bessgym.storage.circuit import Cell
 from bessgym.storage.converter import Converter
 from bessgym.storage.design import Battery
@@ -73,23 +68,4 @@ SONY_LFP = Battery(
     soc_max=0.9,
 )
 
-PRESETS = {battery.name: battery for battery in (IDEAL, SECOND_LIFE_NMC, SONY_LFP)}
-
-
-def _by_name(given: Any) -> Any:
-    if isinstance(given, str) and given not in PRESETS:
-        raise unknown_name("battery", given, PRESETS)
-    return PRESETS[given] if isinstance(given, str) else given
-
-
-BatteryChoice = Annotated[Battery, BeforeValidator(_by_name)]
-
-
-def battery_note(battery: Battery) -> str:
-    """The battery's name and assumptions, with whatever was changed from its preset."""
-    note = f"Battery {battery.name}"
-    if battery.assumptions:
-        note += f". Assumed: {battery.assumptions}"
-    preset = PRESETS.get(battery.name, battery).flat()
-    changes = [f"{k}={v}" for k, v in battery.flat().items() if preset.get(k, ...) != v]
-    return note + (f". Changed from that: {', '.join(changes)}." if changes else ".")
+BATTERIES = (IDEAL, SECOND_LIFE_NMC, SONY_LFP)

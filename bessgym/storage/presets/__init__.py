@@ -1,0 +1,35 @@
+"""Named batteries with their sources and assumptions. Each module here lists its `BATTERIES`."""
+
+from importlib import import_module
+from pkgutil import iter_modules
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from bessgym.errors import unknown_name
+from bessgym.storage.design import Battery
+
+PRESETS: dict[str, Battery] = {
+    battery.name: battery
+    for module in iter_modules(__path__)
+    for battery in import_module(f"{__name__}.{module.name}").BATTERIES
+}
+
+
+def _by_name(given: Any) -> Any:
+    if isinstance(given, str) and given not in PRESETS:
+        raise unknown_name("battery", given, PRESETS)
+    return PRESETS[given] if isinstance(given, str) else given
+
+
+BatteryChoice = Annotated[Battery, BeforeValidator(_by_name)]
+
+
+def battery_note(battery: Battery) -> str:
+    """The battery's name and assumptions, with whatever was changed from its preset."""
+    note = f"Battery {battery.name}"
+    if battery.assumptions:
+        note += f". Assumed: {battery.assumptions}"
+    preset = PRESETS.get(battery.name, battery).flat()
+    changes = [f"{k}={v}" for k, v in battery.flat().items() if preset.get(k, ...) != v]
+    return note + (f". Changed from that: {', '.join(changes)}." if changes else ".")

@@ -1,0 +1,53 @@
+"""What commands print. Results go to stdout; progress and warnings go to stderr."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+from rich.table import Table
+from rich.text import Text
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str] | None]) -> None:
+    """Print cells as they are, never cut or read as markup. A row of None starts a section."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for place, title in enumerate(header):
+        lines = "\n".join(title.rsplit(" ", 1)) if len(title) > 6 else title
+        table.add_column(Text(lines), justify="right" if place else "left", no_wrap=True)
+    for row in rows:
+        if row is None:
+            table.add_section()
+        else:
+            table.add_row(*map(Text, row))
+    Console(width=1000).print(table)
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"- {note}")
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def tell(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, int, int], None]]:
+    """A function of (what, done, total): a bar on a terminal, and plain lines in a log."""
+    if not sys.stderr.isatty():
+        yield lambda what, done, total: tell(f"[{done + 1}/{total}] {what}")
+        return
+    columns = BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        job = bar.add_task("starting; the first run compiles", total=None)
+        yield lambda what, done, total: bar.update(
+            job, description=what, completed=done, total=total
+        )

@@ -1,0 +1,49 @@
+"""`bessgym simulate`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from bessgym.errors import InputError
+from bessgym.experiments.cli.options import POLICY_HELP, OutputOptions, Seed, TaskOptions, grouped
+
+
+@grouped
+def command(
+    task: TaskOptions,
+    output: OutputOptions,
+    policy: Annotated[list[str] | None, Option(help=POLICY_HELP)] = None,
+    capacity_kwh: Annotated[float | None, Option(help="The battery's nameplate energy.")] = None,
+    seed: Seed = 0,
+) -> None:
+    """One run of one policy at one size: metrics, trace and one cell's current."""
+    import random
+
+    import numpy as np
+
+    from bessgym.envs.lanes import split_arguments
+    from bessgym.envs.simulate import simulate
+    from bessgym.experiments import outputs, tables
+    from bessgym.experiments.cli import console
+
+    if policy and len(policy) > 1:
+        raise InputError("simulate runs one policy. Give --policy once.")
+    storage, settings = split_arguments(task.settings())
+    if capacity_kwh is not None:
+        storage["capacity_kwh"] = capacity_kwh
+    bound = task.bound(settings)
+    outputs.check_folder(output.out)
+    console.warn(bound.warnings)
+    # For a user's own policy that draws random numbers; ours use no global state.
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+    run = simulate(bound, policy[0] if policy else bound.default_policy, **storage)
+    if output.as_json:
+        print(outputs.json_text(outputs.run_dict(run)))
+    else:
+        print(f"{tables.run_answer(run)}\n")
+        console.print_table(*tables.run_cells(run))
+        print()
+        console.print_notes(run.notes)
+    if output.out:
+        console.tell(outputs.write_run(run, output.out))

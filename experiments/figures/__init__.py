@@ -1,0 +1,1 @@
+"""Plots of studies and runs: those that every task has, and each task's own."""

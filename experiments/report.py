@@ -1,0 +1,63 @@
+"""One offline HTML page for a study or a run."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from jinja2 import Environment, PackageLoader
+from markupsafe import Markup
+from plotly.offline import get_plotlyjs
+
+import bessgym
+from bessgym.envs.simulate import Run
+from bessgym.experiments import tables
+from bessgym.experiments.figures.base import Chart, Figures
+from bessgym.registry import task_entry
+from bessgym.sizing import Sizing
+from bessgym.tasks.base import Task
+
+
+def figures_for(task: Task[Any]) -> Figures:
+    return task_entry(task.name).load("figures")()
+
+
+def sizing_page(sizing: Sizing) -> str:
+    return page(
+        *(sizing.task, "Storage sizing", sizing.answer, tables.sizing_cells(sizing)),
+        notes=sizing.notes,
+        table_notes=tables.row_notes(sizing.results),
+        charts=figures_for(sizing.task).of_sizing(sizing),
+    )
+
+
+def run_page(run: Run) -> str:
+    return page(
+        *(run.task, "One run", tables.run_answer(run), tables.run_cells(run)),
+        notes=run.notes,
+        charts=figures_for(run.task).of_run(run),
+    )
+
+
+def page(
+    task: Task[Any],
+    title: str,
+    answer: str,
+    cells: tables.Cells,
+    *,
+    notes: Sequence[str],
+    charts: Sequence[Chart],
+    table_notes: Sequence[str] = (),
+) -> str:
+    templates = Environment(loader=PackageLoader("bessgym.experiments"), autoescape=True)
+    return templates.get_template("report.html").render(
+        title=f"{title}: {task.name}, {task.site.name}",
+        answer=answer,
+        warnings=task.warnings,
+        notes=notes,
+        header=cells[0],
+        rows=cells[1],
+        table_notes=table_notes,
+        # Plotly's JSON escapes <, > and /, so it is safe inside a script element.
+        charts=[(chart, Markup(chart.figure.to_json())) for chart in charts],
+        plotly=Markup(get_plotlyjs()),
+        version=bessgym.__version__,
+    )

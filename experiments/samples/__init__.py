@@ -1,0 +1,1 @@
+"""Scripts that rebuild the built-in samples from their public sources."""

@@ -1,0 +1,59 @@
+"""Results as cells of text, for the terminal and for pages alike."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from bessgym.envs.simulate import Run
+from bessgym.sizing import SizeResult, Sizing
+from bessgym.units import number_text
+
+Cells = tuple[list[str], list[list[str] | None]]
+"""A header and its rows. A row of None parts two sections."""
+
+FORESIGHT_MARK = "*"
+
+
+def policy_title(result: SizeResult) -> str:
+    return result.policy + FORESIGHT_MARK * result.foresight
+
+
+def sizing_cells(sizing: Sizing) -> Cells:
+    header = ["policy", *(column.title for column in sizing.columns), "passes"]
+    rows: list[list[str] | None] = []
+    for place, result in enumerate(sizing.results):
+        if place and result.labels != sizing.results[place - 1].labels:
+            rows.append(None)
+        cells = [column.text(result) for column in sizing.columns]
+        rows.append([policy_title(result), *cells, "yes" if result.feasible else "no"])
+    return header, rows
+
+
+def row_notes(results: Sequence[SizeResult]) -> list[str]:
+    """Each note once, after the rows that it is about."""
+    about: dict[str, list[str]] = {}
+    for result in results:
+        for note in result.notes:
+            about.setdefault(note, []).append(result.title)
+    notes = [f"{', '.join(titles)}: {note.rstrip('.')}." for note, titles in about.items()]
+    if any(result.foresight for result in results):
+        notes.insert(0, f"{FORESIGHT_MARK} knows the future, which no real controller does.")
+    return notes
+
+
+def run_answer(run: Run) -> str:
+    verdict = "passes" if run.feasible else f"fails: {run.failure}"
+    text = f"{run.policy.reference} at {number_text(run.size.capacity_kwh)} kWh {verdict}."
+    if run.foresight:
+        text += " It knows the future."
+    return text + (" The data is partly synthetic." if run.task.site.synthetic else "")
+
+
+def run_cells(run: Run) -> Cells:
+    scalars = {k: v for k, v in run.metrics.items() if not isinstance(v, list | dict)}
+    return ["metric", "value"], [[name, _value_text(value)] for name, value in scalars.items()]
+
+
+def _value_text(value: Any) -> str:
+    if value is None:
+        return "–"
+    return value if isinstance(value, str) else number_text(value, 5)
