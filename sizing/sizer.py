@@ -69,7 +69,8 @@ class Sizer:
             result.metrics |= {"usable_kwh": None, "power_kw": None}
             result.notes = [
                 *policy.notes(run.task, run.size),
-                f"no size from {low_kwh:g} to {high_kwh:g} kWh works: at the largest, {run.failure}",
+                f"no size from {low_kwh:g} to {high_kwh:g} kWh works: "
+                f"at the largest, {run.failure}",
             ]
         else:
             result = SizeResult.of(found.outcome, goal.labels)

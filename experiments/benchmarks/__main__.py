@@ -1,0 +1,46 @@
+"""Print every speed ratio beside its target."""
+
+import sys
+from importlib import import_module
+from pathlib import Path
+from pkgutil import iter_modules
+from typing import Annotated
+
+import typer
+
+from bessgym.errors import InputError, unknown_name
+from bessgym.experiments import benchmarks
+from bessgym.experiments.benchmarks.timing import Peers
+from bessgym.experiments.cli.console import print_table, tell
+
+NAMES = [m.name for m in iter_modules(benchmarks.__path__) if m.name not in ("timing", "__main__")]
+
+
+def command(
+    names: Annotated[list[str] | None, typer.Argument(help=f"Of {', '.join(NAMES)}.")] = None,
+    peers: Annotated[Path, typer.Option(help="The peers' timing scripts.")] = Path(
+        "../shared/peers"
+    ),
+    python: Annotated[str, typer.Option(help="A Python that has the peers.")] = sys.executable,
+) -> None:
+    """Time bessgym and comparable tools back to back, as CPU time on one core."""
+    rows, others = [], Peers(peers, python)
+    for name in names or NAMES:
+        if name not in NAMES:
+            raise unknown_name("benchmark", name, NAMES)
+        for ratio in import_module(f"{benchmarks.__name__}.{name}").measure(others):
+            measured = f"{ratio.value:.3g}{ratio.unit}"
+            tell(f"{ratio.what}: {measured}")
+            target = f"{'≥' if ratio.at_least else '≤'} {ratio.target:g}{ratio.unit}"
+            rows.append(
+                [ratio.what, ratio.ours, ratio.peer, measured, target, "yes" if ratio.met else "NO"]
+            )
+    print_table(["work", "ours", "peer", "result", "target", "met"], rows)
+
+
+if __name__ == "__main__":
+    try:
+        typer.run(command)
+    except InputError as error:
+        tell(f"error: {error}")
+        sys.exit(2)

@@ -1,0 +1,115 @@
+"""The ramp task's speed, on the peers' own seeded input."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+
+from bessgym.envs.simulate import simulate
+from bessgym.experiments.benchmarks.timing import Peers, Ratio, cpu_s, fresh_process
+from bessgym.policies import SocFollowing
+from bessgym.policies.optimal.ramp.two_step import least_size
+from bessgym.site.site import Site
+from bessgym.tasks.base import make_task
+
+MINUTES_A_YEAR = 525_600
+# The peers' rule: steer to half charge, within the ramp limit.
+RULE = SocFollowing(intercept=0.5, slope=0, recovery_scans=60)
+
+
+def peer_site(peers: Peers, years: int = 1) -> Site:
+    power_kw = 1000 * np.array(peers.common.pv_series(years * MINUTES_A_YEAR))
+    index = pd.date_range("2025-01-01", periods=len(power_kw), freq="min")
+    return Site.from_frame(pd.DataFrame({"pv_kw": power_kw}, index), rated_kw=1000)
+
+
+def measure(peers: Peers) -> Iterator[Ratio]:
+    site = peer_site(peers)
+    yield from _steps(peers, site)
+    yield from _envs(peers, site)
+    task: Any = make_task("ramp", site, {"battery": "ideal"})
+    peer_s, ours_s = (
+        peers.run("pypsa", "--days", "30", "--repeats", "1")["cpu_s"],
+        cpu_s(lambda: least_size(task), 1),
+    )
+    what = "a year of daily LPs, replayed"
+    yield Ratio(
+        what, f"{ours_s:.2f} s", f"PyPSA, 30 days {peer_s:.2f} s", ours_s / peer_s, 1, False
+    )
+    yield from _study(peers, site)
+    yield from _start_up()
+
+
+def _steps(peers: Peers, site: Site) -> Iterator[Ratio]:
+    for battery in ("second-life-nmc", "sony-lfp"):
+        task = make_task("ramp", site, {"battery": battery})
+        peer_ns = 1e3 * peers.run("simses", "--steps", "100000")["us_per_step"]
+        run_s = cpu_s(lambda task=task: simulate(task, RULE, capacity_kwh=500).metrics, 21)  # type: ignore[misc]
+        ours_ns = 1e9 * run_s / MINUTES_A_YEAR
+        what = f"simulate, {battery}, per step"
+        yield Ratio(what, f"{ours_ns:.1f} ns", f"simses {peer_ns:.0f} ns", peer_ns / ours_ns, 150)
+
+
+def _envs(peers: Peers, site: Site) -> Iterator[Ratio]:
+    actions = np.random.default_rng(0).normal(0, 0.05, (100_000, 1)).astype(np.float32)
+    env, envs = (
+        gym.make("bessgym/Ramp-v0", site=site),
+        gym.make_vec("bessgym/Ramp-v0", 1024, site=site),
+    )
+    env.reset(seed=0)
+    envs.reset(seed=0)
+
+    def step_one() -> None:
+        for action in actions:
+            if env.step(action)[3]:
+                env.reset()
+
+    def step_all() -> None:
+        for step in range(2880):
+            envs.step(actions[step : step + 1024])
+
+    peer_us = peers.run("cartpole", "--steps", "100000")["us_per_step"]
+    one_us, all_us = 1e6 * cpu_s(step_one) / len(actions), 1e6 * cpu_s(step_all) / (2880 * 1024)
+    peer = f"CartPole {peer_us:.2f} µs"
+    yield Ratio("env.step through gym.make", f"{one_us:.2f} µs", peer, peer_us / one_us, 1)
+    yield Ratio("1024 vector envs, per env", f"{1e3 * all_us:.0f} ns", peer, peer_us / all_us, 50)
+
+
+def _study(peers: Peers, site: Site) -> Iterator[Ratio]:
+    with tempfile.TemporaryDirectory() as folder:
+
+        def study(of: Site) -> dict[str, float]:
+            file = Path(folder, "pv.parquet")
+            of.frame.to_parquet(file)
+            arguments = ["size", "ramp", str(file), "--rated-kw", "1000"]
+            return fresh_process(f"from bessgym.experiments.cli import main; main({arguments})")
+
+        study(site.rows(0, 20_160))  # compiles whatever is not yet cached
+        peer_s = peers.run_once("pysam", "smoother")["cpu_s"]
+        one, ten = study(site), study(peer_site(peers, 10))
+    ours, peer = f"{one['cpu_s']:.1f} s", f"PySAM's smoother {peer_s:.1f} s"
+    yield Ratio("size ramp, one year", ours, peer, one["cpu_s"] / peer_s, 0.5, False)
+    yield Ratio("its peak memory", "", "", one["peak_gb"], 1, False, " GB")
+    growth = ten["cpu_s"] / one["cpu_s"]
+    yield Ratio(
+        "size ramp, ten years", f"{ten['cpu_s']:.0f} s", f"one year {ours}", growth, 12, False
+    )
+
+
+def _start_up() -> Iterator[Ratio]:
+    everything = (
+        "import bessgym, gymnasium; from bessgym.sizing import size;"
+        "site = bessgym.sample('ramp').rows(0, 2880); size('ramp', site);"
+        "env = gymnasium.make('bessgym/Ramp-v0', site=site); env.reset(); env.step([0.0])"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        cold, warm = (fresh_process(everything, NUMBA_CACHE_DIR=cache)["cpu_s"] for _ in range(2))
+    yield Ratio(
+        "first compilation", f"{cold:.1f} s", f"cached {warm:.1f} s", cold - warm, 60, False, " s"
+    )
+    help_s = fresh_process("from bessgym.experiments.cli import main; main(['--help'])")["cpu_s"]
+    yield Ratio("bessgym --help", "", "", help_s, 1, False, " s")

@@ -1,0 +1,101 @@
+"""CPU time of our code and of the peers' scripts, taken back to back."""
+
+import json
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from bessgym.errors import InputError
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """A measured figure against its target."""
+
+    what: str
+    ours: str
+    peer: str
+    value: float
+    target: float
+    at_least: bool = True
+    unit: str = "×"
+
+    @property
+    def met(self) -> bool:
+        return self.value >= self.target if self.at_least else self.value <= self.target
+
+
+def cpu_s(work: Callable[[], Any], repeats: int = 3, warm: bool = True) -> float:
+    """Median CPU seconds, after a first run that may compile."""
+    if warm:
+        work()
+    times = []
+    for _ in range(repeats):
+        started = time.process_time()
+        work()
+        times.append(time.process_time() - started)
+    return statistics.median(times)
+
+
+def fresh_process(code: str, **environment: str) -> dict[str, float]:
+    """Run Python code alone: its `wall_s`, `cpu_s` and `peak_gb`, imports included. Needs Unix."""
+    import os
+
+    started = time.perf_counter()
+    child = subprocess.Popen(
+        [sys.executable, "-c", code],
+        env=os.environ | environment,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    _, status, usage = os.wait4(child.pid, 0)
+    child.returncode = os.waitstatus_to_exitcode(status)
+    if child.returncode:
+        raise RuntimeError(f"Exit code {child.returncode} from: {code}")
+    return {
+        "wall_s": time.perf_counter() - started,
+        "cpu_s": usage.ru_utime + usage.ru_stime,
+        "peak_gb": usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9,
+    }
+
+
+@dataclass
+class Peers:
+    """A folder of `time_*.py` scripts that each print one JSON line, and the Python to run them."""
+
+    folder: Path
+    python: str
+    _slow: dict[tuple[str, ...], dict[str, Any]] = field(default_factory=dict)
+
+    def run(self, script: str, *arguments: str) -> dict[str, Any]:
+        """The script's line, with `cpu_s` for all its steps added."""
+        command = [self.python, "-B", str(self.folder / f"time_{script}.py"), *arguments]
+        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        if done.returncode:
+            cause = done.stderr.strip().splitlines()[-1:]
+            raise InputError(f"{' '.join(command)} failed: {cause}. Check --peers and --python.")
+        line = json.loads(done.stdout.strip().splitlines()[-1])
+        return line | {"cpu_s": line["us_per_step"] * line["steps"] / 1e6}
+
+    def run_once(self, script: str, *arguments: str) -> dict[str, Any]:
+        """The same, for a script too slow to repeat."""
+        if (script, *arguments) not in self._slow:
+            self._slow[script, *arguments] = self.run(script, *arguments)
+        return self._slow[script, *arguments]
+
+    @property
+    def common(self) -> ModuleType:
+        """The module that makes the peers' seeded input."""
+        spec = spec_from_file_location("peers_common", self.folder / "common.py")
+        if spec is None or spec.loader is None or not (self.folder / "common.py").is_file():
+            raise InputError(f"{self.folder} has no common.py. Give --peers the scripts' folder.")
+        module, sys.dont_write_bytecode = module_from_spec(spec), True
+        spec.loader.exec_module(module)
+        return module

@@ -1,0 +1,43 @@
+"""A test bench that drives a battery alone."""
+
+from functools import cache
+
+import numpy as np
+
+from bessgym.compiled import entry_point
+from bessgym.storage.battery import (
+    BatteryReport,
+    BatterySpec,
+    BatteryState,
+    install_battery,
+    step_battery,
+)
+from bessgym.tasks.base import Size, installs
+
+
+class BenchReport(BatteryReport):
+    padding: bool  # Numba warns if it meets both a bare record and one that extends it
+
+
+def _drive(specs, states, install, requests_kw, reports, hold_soc):
+    spec, state = specs[0], states[0]
+    install_battery(spec, state, install[0])
+    for i in range(len(requests_kw)):
+        sign = -1.0 if hold_soc and state.soc < spec.soc_start else 1.0
+        step_battery(spec, state, sign * requests_kw[i], reports[i])
+
+
+@cache
+def _compiled():
+    return entry_point(_drive)
+
+
+def run_battery(battery, requests_kw, step_s, capacity_kwh=100, hold_soc=False, **size):
+    """Each step's report and the final state. `hold_soc` turns requests toward the starting SOC."""
+    specs, states = BatterySpec.zeros(), BatteryState.zeros()
+    battery.write(BatterySpec.at(specs), step_s, rated_kw=capacity_kwh)
+    requests_kw = np.array(requests_kw, float)
+    reports = BenchReport.zeros(len(requests_kw))
+    install = installs([Size(capacity_kwh, **size)])
+    _compiled()(specs, states, install, requests_kw, reports, hold_soc)
+    return reports, BatteryState.at(states)
