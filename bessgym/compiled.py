@@ -68,7 +68,9 @@ def _named_by_content(function: Any, extra: str = "") -> FunctionType:
     # Numba's cache misses an edit to a callee in another file, but files entries by name.
     copy = with_globals(function, function.__globals__)
     parts = [extra, _file_digest(__file__), *_ingredients(function, set())]
-    copy.__qualname__ += "_" + hashlib.sha256("".join(parts).encode()).hexdigest()[:12]
+    copy.__qualname__ = (
+        f"{function.__qualname__}_" + hashlib.sha256("".join(parts).encode()).hexdigest()[:12]
+    )
     return copy
 
 

@@ -1,6 +1,7 @@
-"""Who decides: rules, and plans made with perfect foresight."""
+"""Who decides: rules, networks, and plans made with perfect foresight."""
 
 from bessgym.envs.control import Policy
+from bessgym.policies.learned.network import Network
 from bessgym.policies.rules.base import NoBattery, Rule, Tunable
 from bessgym.policies.rules.ramp import EPRI, LSE, MLSERRC, MovingAverage, SocFollowing
 
@@ -9,6 +10,7 @@ __all__ = [
     "LSE",
     "MLSERRC",
     "MovingAverage",
+    "Network",
     "NoBattery",
     "Policy",
     "Rule",

@@ -1,5 +1,6 @@
 """From whatever a user gives as a policy to a `Policy`."""
 
+import os
 import re
 import sys
 from pathlib import Path
@@ -8,12 +9,12 @@ from typing import Any
 
 from bessgym.envs.control import Policy, PythonPolicy
 from bessgym.errors import InputError, unknown_name
+from bessgym.policies.learned.from_sb3 import compiled_model
+from bessgym.policies.learned.network import Network
 from bessgym.policies.rules.base import Rule
 from bessgym.registry import task_entry
 from bessgym.settings import parse_assignments
 from bessgym.tasks.base import Task
-
-OPTIMUM = "lp"
 
 
 def policy_names(task: Task[Any]) -> list[str]:
@@ -21,8 +22,16 @@ def policy_names(task: Task[Any]) -> list[str]:
     return list(task_entry(task.name).load("policies"))
 
 
-def as_policy(given: Any, task: Task[Any], name: str | None = None) -> Policy:
-    """A policy from a name, `name(key=value,...)`, `module:object`, a class, function or model."""
+def as_policy(given: Any, task: Task[Any]) -> Policy:
+    """A policy from a name, `name(key=value,...)`, a file, `module:object`, or an object."""
+    policy = _resolved(given, task)
+    policy.check_task(task)
+    return policy
+
+
+def _resolved(given: Any, task: Task[Any], name: str | None = None) -> Policy:
+    if isinstance(given, os.PathLike):
+        return Network.load(given)
     if isinstance(given, str):
         built_in = task_entry(task.name).load("policies")
         if given in built_in:
@@ -33,9 +42,11 @@ def as_policy(given: Any, task: Task[Any], name: str | None = None) -> Policy:
                 raise InputError(f"The policy {rule.name} has no parameters. Give its name alone.")
             pairs = [pair for pair in call[2].split(",") if pair.strip()]
             return rule.changed(parse_assignments(pairs), prefix=f"{rule.name}.")
-        if ":" not in given:
-            raise unknown_name("policy", given, [*built_in, "MODULE:OBJECT"])
-        return as_policy(_imported(given), task, name=given)
+        if ":" not in given or Path(given).exists():
+            if not (Path(given).exists() or Path(given).suffix):
+                raise unknown_name("policy", given, [*built_in, "FILE", "MODULE:OBJECT"])
+            return Network.load(given)
+        return _resolved(_imported(given), task, name=given)
     if isinstance(given, type):
         try:
             given = given()
@@ -43,7 +54,9 @@ def as_policy(given: Any, task: Task[Any], name: str | None = None) -> Policy:
             raise InputError(
                 f"Cannot make {given.__name__}(): {error}. Give an instance."
             ) from None
-    return given if isinstance(given, Policy) else PythonPolicy(given, name)
+    if isinstance(given, Policy):
+        return given
+    return compiled_model(given, task, name) or PythonPolicy(given, name)
 
 
 def _imported(reference: str) -> Any:

@@ -23,6 +23,8 @@ class Compiled:
     callback: Any
     params: np.ndarray
     memory: np.ndarray
+    holds: Any = None
+    """Whatever `params` points to, so that it lives as long as they do."""
 
     def __call__(self, obs: Floats32) -> Floats32:
         """The action for one observation of an env."""
@@ -88,6 +90,9 @@ class Policy(ABC):
     @abstractmethod
     def controller(self, task: Task[Any], size: Size) -> Controller:
         """What acts in one run."""
+
+    def check_task(self, task: Task[Any]) -> None:  # noqa: B027
+        """Refuse a task that this policy was not made for."""
 
     def notes(self, task: Task[Any], size: Size) -> list[str]:
         """What a reader must know about a result of this policy on this task at this size."""

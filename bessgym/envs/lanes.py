@@ -22,7 +22,7 @@ class EpisodePlan:
     """Where episodes start, how long they are, and the ranges that their storage is drawn from."""
 
     steps: int | str | None = None
-    start: int | str = "day"
+    start: int | str | Ints = "day"
     ranges: Mapping[str, Any] = field(default_factory=dict)
 
     def with_options(self, options: Mapping[str, Any]) -> "EpisodePlan":
@@ -54,6 +54,10 @@ class EpisodePlan:
         return record, self._starts(task, int(steps))
 
     def _starts(self, task: Task[Any], steps: int) -> Ints:
+        if isinstance(self.start, np.ndarray):
+            if not (len(self.start) and 0 <= self.start.min() <= self.start.max() < len(task.rows)):
+                raise InputError(f"start needs one or more rows from 0 to below {len(task.rows)}.")
+            return self.start.astype(np.int64)
         if isinstance(self.start, int | np.integer) and 0 <= self.start < len(task.rows):
             return np.array([self.start], np.int64)
         if self.start not in ("day", "busy"):
@@ -138,6 +142,12 @@ class Lanes:
         if ended < 0:
             raise InputError(NAN_ACTION)
         return ended
+
+
+def first_observation(task: Task[Any], size: Size) -> Floats32:
+    lanes = Lanes(task, 1, EpisodePlan(1, 0, vars(size)), Autoreset.DISABLED)
+    lanes.reset()
+    return lanes.obs_values[0]
 
 
 def observation_space(task: Task[Any]) -> Box:

@@ -142,6 +142,41 @@ def step_lanes(
     return ended
 
 
+def run_episodes(
+    spec: Records,
+    states: Records,
+    rows: Records,
+    episodes: Records,
+    starts: Ints,
+    lanes: Records,
+    obs: Records,
+    policy_address: int,
+    population: np.ndarray,
+    fresh_memory: np.ndarray,
+    memory: np.ndarray,
+    seeds: np.ndarray,
+    returns: np.ndarray,
+) -> None:
+    """Run each row of `population`, a policy's parameters, on the episodes of its `seeds`."""
+    state, lane = states[0], lanes[0]
+    for member in range(len(population)):
+        params = population[member]
+        for episode in range(seeds.shape[1]):
+            lane.random_state, total = seeds[member, episode], 0.0
+            _begin_episode(spec[0], state, rows, episodes[0], starts, lane, obs[0])
+            for byte in range(len(memory)):
+                memory[byte] = fresh_memory[byte]
+            row = lane.row
+            for _ in range(episodes[0].steps):
+                data = rows[np.uint64(row)]
+                observe(spec[0], state, data, obs[0])
+                action = call_policy(policy_address, params, memory, obs)
+                action = 0.0 if math.isnan(action) else clamp(action, -1.0, 1.0)
+                total += step(spec[0], state, data, action)
+                row = row + 1 if row + 1 < len(rows) else 0
+            returns[member, episode] = total
+
+
 def _begin_episode(
     spec: Any, state: Any, rows: Records, episodes: Episodes, starts: Ints, lane: Lane, obs: Any
 ) -> None:
@@ -182,6 +217,7 @@ class Loops:
     run_steps: Callable[..., tuple[int, float]]
     reset_lanes: Callable[..., None]
     step_lanes: Callable[..., int]
+    run_episodes: Callable[..., None]
 
 
 @cache
@@ -189,5 +225,5 @@ def loops_for(kernels: Kernels) -> Loops:
     """The loops with a task's kernels inlined. Each compiles when first called."""
     names = globals() | {"start": kernels.start, "observe": kernels.observe, "step": kernels.step}
     names["_begin_episode"] = kernel(with_globals(_begin_episode, names))
-    templates: list[Any] = [begin_runs, run_steps, reset_lanes, step_lanes]
+    templates: list[Any] = [begin_runs, run_steps, reset_lanes, step_lanes, run_episodes]
     return Loops(*(entry_point(with_globals(template, names)) for template in templates))

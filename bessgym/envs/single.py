@@ -8,7 +8,7 @@ import gymnasium
 from bessgym.envs.lanes import EpisodePlan, Lanes, action_space, observation_space, split_arguments
 from bessgym.envs.loops import Autoreset
 from bessgym.envs.render import RENDER_MODES, SHOWN_STEPS, check_render_mode, render
-from bessgym.records import Floats32
+from bessgym.records import Floats32, Ints
 from bessgym.site.site import Site
 from bessgym.tasks.base import Task, make_task
 
@@ -21,7 +21,8 @@ class StorageEnv(gymnasium.Env[Any, Any]):
         capacity_kwh, c_rate, ultracap_kwh, life_used, soc: a number, or `(low, high)` to draw
             from at each reset. Without them, size and age vary over the task's usual range.
         episode_steps: a count, or "all" for a whole run; by default one day.
-        start: "day" for a random midnight, "busy" for a spell with much to do, or a row number.
+        start: "day" for a random midnight, "busy" for a spell with much to do, a row number,
+            or an array of rows to draw from.
         Any other keyword is a setting of the task.
 
     `reset(options=...)` takes the same keys, `site` and settings apart, for one episode.
@@ -35,7 +36,7 @@ class StorageEnv(gymnasium.Env[Any, Any]):
         site: Site | None = None,
         *,
         episode_steps: int | str | None = None,
-        start: int | str = "day",
+        start: int | str | Ints = "day",
         render_mode: str | None = None,
         **arguments: Any,
     ) -> None:

@@ -12,7 +12,7 @@ from bessgym.envs.lanes import EpisodePlan, Lanes, action_space, observation_spa
 from bessgym.envs.loops import Autoreset
 from bessgym.envs.render import check_render_mode, render
 from bessgym.errors import InputError, unknown_name
-from bessgym.records import Flags, Floats, Floats32
+from bessgym.records import Flags, Floats, Floats32, Ints
 from bessgym.site.site import Site
 from bessgym.tasks.base import Task, make_task
 
@@ -35,7 +35,7 @@ class StorageVectorEnv(VectorEnv[Floats32, Floats32, Any]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         episode_steps: int | str | None = None,
         max_episode_steps: int | None = None,
-        start: int | str = "day",
+        start: int | str | Ints = "day",
         render_mode: str | None = None,
         **arguments: Any,
     ) -> None:

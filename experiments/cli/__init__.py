@@ -5,7 +5,7 @@ import sys
 import typer
 
 from bessgym.errors import InputError
-from bessgym.experiments.cli import simulate, size
+from bessgym.experiments.cli import simulate, size, train
 
 app = typer.Typer(
     help="How much storage a plant needs, under which controller, and how far that is from the "
@@ -16,6 +16,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command("size")(size.command)
+app.command("train")(train.command)
 app.command("simulate")(simulate.command)
 
 

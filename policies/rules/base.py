@@ -74,12 +74,15 @@ class Rule(Settings, Policy):
             if isinstance(mark, Tunable)
         }
 
-    def controller(self, task: Task[Any], size: Size | None = None) -> Compiled:
-        """A fresh controller. Call it with an env's observations to run the rule there."""
+    def check_task(self, task: Task[Any]) -> None:
         if task.name != self.task_name:
             raise InputError(
                 f"{self.name} is a rule for the {self.task_name} task, not for {task.name}."
             )
+
+    def controller(self, task: Task[Any], size: Size | None = None) -> Compiled:
+        """A fresh controller. Call it with an env's observations to run the rule there."""
+        self.check_task(task)
         params, memory = self.params(task), self.memory.zeros()
         observation = task.kernels.observation.dtype()
         return Compiled(

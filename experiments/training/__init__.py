@@ -1,0 +1,1 @@
+"""Training a policy, with checkpoints, and scoring it honestly."""

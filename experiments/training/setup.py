@@ -1,0 +1,105 @@
+"""From a user's request to the grounds and the untrained network."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bessgym.errors import InputError
+from bessgym.experiments.training.scores import at_middle_size, tuned_on_training
+from bessgym.policies.catalogue import as_policy, policy_names
+from bessgym.policies.learned.file import Origin, PolicyFile, TrainedOn
+from bessgym.policies.learned.ground import Ground, grounds_of, input_scaling
+from bessgym.policies.learned.landmarks import landmark_text
+from bessgym.policies.learned.machine import Activation
+from bessgym.policies.learned.network import Network, input_arrays, layers_of
+from bessgym.policies.learned.recipes import Recipe, Variant
+from bessgym.policies.rules.base import Rule
+from bessgym.tasks.base import Task
+
+
+def chosen_grounds(
+    tasks: Sequence[Task[Any]], recipe: Recipe, ranges: Mapping[str, Any]
+) -> list[Ground]:
+    """The recipe's variants, unless the user chose a battery or a size of their own."""
+    variants, task = recipe.variants, tasks[0]
+    if task.settings.battery != task.defaults.battery or ranges:
+        spans = [variant.capacity_factor for variant in variants if variant.capacity_factor]
+        variants = (Variant(),)
+        if spans and "capacity_kwh" not in ranges:
+            # Apart, since small sizes have the larger rewards and would drown the others.
+            edges = np.geomspace(np.min(spans), np.max(spans), 4).tolist()
+            variants = tuple(Variant(capacity_factor=span) for span in itertools.pairwise(edges))
+    return grounds_of(tasks, recipe, variants, ranges)
+
+
+def fresh_network(grounds: Sequence[Ground], recipe: Recipe, rule: Any, seed: int) -> Network:
+    """A network whose output is zero, so that it starts as the rule that it corrects."""
+    task, random = grounds[0].task, np.random.default_rng(seed)
+    inputs = input_scaling(grounds, recipe)
+    widths = [len(inputs), *recipe.hidden, 1]
+    parts = [
+        np.vstack([np.zeros(width), random.normal(0, count**-0.5, (count, width)) * (width > 1)])
+        for count, width in itertools.pairwise(widths)
+    ]
+    activations: list[Activation] = ["relu"] * len(recipe.hidden)
+    weights = np.concatenate([part.ravel() for part in parts]).astype(np.float32)
+    base = None if rule is None else _rule(rule, grounds, seed)
+    content = PolicyFile(
+        task=task.name,
+        observation_version=task.observation_version,
+        task_settings=dict(base.task_settings if base else {}) | recipe.action_settings,
+        inputs=inputs,
+        layers=layers_of(weights, widths, [*activations, "none"]),
+        gain=recipe.gain,
+        rule=base.reference if base else None,
+        origin=Origin(algorithm=""),
+    )
+    return Network(content)
+
+
+def _rule(given: Any, grounds: Sequence[Ground], seed: int) -> Rule:
+    task = grounds[0].task
+    rule = as_policy(given, task)
+    if not isinstance(rule, Rule) or rule.foresight or rule.name not in policy_names(task):
+        raise InputError(f"{rule.name} is not a built-in causal rule, so it cannot be corrected.")
+    if given == rule.name:
+        return tuned_on_training(rule, [at_middle_size(ground) for ground in grounds], seed)
+    return rule
+
+
+def network_to_refine(given: Any, grounds: Sequence[Ground], recipe: Recipe) -> Network:
+    """A saved network, with its trained ranges widened to take in the new ones."""
+    network = as_policy(given, grounds[0].task)
+    if not isinstance(network, Network) or {*network.shape.activations[:-1]} != {"relu"}:
+        raise InputError(f"{network.name} is not a network from `train`, so it cannot be refined.")
+    old, new = (
+        input_arrays(each) for each in (network.content.inputs, input_scaling(grounds, recipe))
+    )
+    spans = zip(
+        np.minimum(old[0], new[0]).tolist(), np.maximum(old[1], new[1]).tolist(), strict=True
+    )
+    inputs = tuple(
+        each.model_copy(update={"trained_range": span if np.isfinite(span).all() else None})
+        for each, span in zip(network.content.inputs, spans, strict=True)
+    )
+    return Network(network.content.model_copy(update={"inputs": inputs}))
+
+
+def origin_of(before: Origin, grounds: Sequence[Ground], algorithm: str, seed: int) -> Origin:
+    """What a file says of its training. A refined network has still seen its earlier data."""
+    sites = {ground.task.site.fingerprint: ground.task.site for ground in grounds}
+    data = [
+        TrainedOn(name=site.name, fingerprint=fingerprint, landmarks=landmark_text(site))
+        for fingerprint, site in sites.items()
+        if all(each.fingerprint != fingerprint for each in before.data)
+    ]
+    sizes = {repr(each): each for each in (*before.sizes, *(g.sizes() for g in grounds))}
+    return Origin(
+        algorithm=f"{before.algorithm}, then {algorithm}" if before.algorithm else algorithm,
+        seed=seed,
+        steps=before.steps,
+        data=(*before.data, *data),
+        sizes=tuple(sizes.values()),
+    )

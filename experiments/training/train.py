@@ -1,0 +1,174 @@
+"""Train a size-aware policy for any registered task."""
+
+import hashlib
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import bessgym
+from bessgym.envs.lanes import split_arguments
+from bessgym.errors import InputError, unknown_name
+from bessgym.experiments.training import scores, setup
+from bessgym.experiments.training.checkpoint import Checkpoint
+from bessgym.policies.learned.evolution import Evolution
+from bessgym.policies.learned.file import PolicyFile
+from bessgym.policies.learned.ground import SPLIT_TEXT, Ground, Part
+from bessgym.policies.learned.network import Network
+from bessgym.policies.learned.recipes import Recipe, recipe_for
+from bessgym.site.site import Site
+from bessgym.tasks.base import Task, make_task
+from bessgym.units import number_text
+
+ALGORITHMS = ("es", "ppo", "sac", "td3")
+SEGMENTS = 20
+VALIDATION_STEPS = 1_500_000
+
+
+@dataclass
+class Training:
+    policy: Network
+    """The network of the segment that did best on the validation episodes."""
+    curve: pd.DataFrame = field(repr=False)
+    """After each segment: `steps`, and the gain over the start on `training` and `validation`."""
+    scores: pd.DataFrame
+    """Mean return on the test episodes at one size, beside rules tuned on the training episodes."""
+    notes: list[str] = field(repr=False)
+    task: Task[Any] = field(repr=False)
+
+
+def train(
+    task: str,
+    site: Site | Sequence[Site] | None = None,
+    *,
+    algorithm: str = "es",
+    steps: int | None = None,
+    seed: int = 0,
+    rule: Any = None,
+    start_from: Any = None,
+    checkpoints: str | os.PathLike[str] | None = None,
+    progress: Callable[[str, int, int], None] | None = None,
+    **arguments: Any,
+) -> Training:
+    """Train one network for a range of sizes, on one site or several.
+
+    `rule` names a built-in rule whose action the network corrects. `start_from` is a saved policy
+    to refine. With a `checkpoints` folder, the same call resumes where it was stopped and ends
+    with the same network. Further keywords are `(low, high)` ranges of the storage, as for an env,
+    settings of the task, or `train={...}` for fields of the `Recipe`.
+    """
+    if algorithm not in ALGORITHMS:
+        raise unknown_name("algorithm", algorithm, ALGORITHMS)
+    if seed < 0 or (steps is not None and steps < 1):
+        raise InputError("Give a seed from 0 up, and a number of steps above 0.")
+    if rule is not None and start_from is not None:
+        raise InputError(
+            "A saved policy keeps its own rule. Give --rule or --start-from, not both."
+        )
+    ranges, settings = split_arguments(arguments)
+    recipe = _recipe(task, settings)
+    sites = site if isinstance(site, Sequence) and site else [site or None]
+    tasks = [make_task(task, each, settings) for each in sites]  # type: ignore[arg-type]
+    grounds = setup.chosen_grounds(tasks, recipe, ranges)
+    if start_from is None:
+        network = setup.fresh_network(grounds, recipe, rule, seed)
+    else:
+        network = setup.network_to_refine(start_from, grounds, recipe)
+        recipe = recipe.changed({"es_learning_rate": recipe.es_learning_rate / 4})
+    grounds = [replace(g, task=g.task.changed(network.task_settings)) for g in grounds]
+    origin = setup.origin_of(network.content.origin, grounds, algorithm, seed)
+    network = Network(network.content.model_copy(update={"origin": origin}))
+
+    budgets = {"es": recipe.es_steps, "ppo": recipe.ppo_steps}
+    steps = steps or budgets.get(algorithm, recipe.off_policy_steps)
+    learner = _learner(algorithm, network, grounds, recipe, steps, seed)
+    described = (bessgym.__version__, network.content.text(), recipe, steps, tasks[0].settings)
+    key = hashlib.sha256(repr([*described, [t.rated_kw for t in tasks]]).encode()).hexdigest()[:12]
+    checkpoint = None if checkpoints is None else Checkpoint(Path(checkpoints), key)
+    report = progress or (lambda *_: None)
+    network, curve = _learn(learner, network, grounds, checkpoint, report)
+
+    report("scoring against tuned rules", SEGMENTS, SEGMENTS + 1)
+    scored = [scores.at_middle_size(g) for g in grounds[:: len(grounds) // len(tasks)]]
+    table = pd.DataFrame(scores.test_scores(network, scored, seed))
+    notes = [note for each in tasks for note in each.data_notes] + _notes(network, scored[0])
+    return Training(network, pd.DataFrame(curve), table, notes, tasks[0])
+
+
+def _recipe(task: str, settings: dict[str, Any]) -> Recipe:
+    """The task's recipe with the user's changes, which leave `settings`."""
+    changes = dict(settings.pop("train", None) or {})
+    for key in [key for key in settings if key.startswith("train.")]:
+        changes[key.removeprefix("train.")] = settings.pop(key)
+    recipe = recipe_for(task).changed(changes, prefix="train.")
+    # What the user sets goes before the recipe; a policy keeps the meaning of its actions.
+    return recipe.changed(
+        {
+            part: {key: settings.get(key, value) for key, value in getattr(recipe, part).items()}
+            for part in ("action_settings", "reward_settings")
+        }
+    )
+
+
+def _learner(algorithm: str, *arguments: Any) -> Any:
+    if algorithm == "es":
+        return Evolution(*arguments)
+    from bessgym.policies.learned.sb3_learner import SB3Learner
+
+    return SB3Learner(algorithm, *arguments)
+
+
+def _learn(
+    learner: Any,
+    start: Network,
+    grounds: list[Ground],
+    checkpoint: Checkpoint | None,
+    report: Callable[[str, int, int], None],
+) -> tuple[Network, list[dict[str, float]]]:
+    steps = VALIDATION_STEPS // len(grounds)
+
+    def returns(network: Network, part: Part) -> np.ndarray:
+        count = steps if part == "validation" else steps // 4
+        return np.array([scores.mean_return(network, [ground], part, count) for ground in grounds])
+
+    parts: tuple[Part, ...] = ("training", "validation")
+    first = {part: returns(start, part) for part in parts}
+    best, curve = start, [{"steps": 0.0, "training": 0.0, "validation": 0.0}]
+    if checkpoint and (stored := checkpoint.read()):
+        best, curve = Network(PolicyFile.model_validate(stored[0]["best"])), stored[0]["curve"]
+        learner.restore(stored[1])
+    for segment in range(len(curve) - 1, SEGMENTS):
+        gain = curve[-1]["validation"]
+        report(f"{learner.steps:,} steps, validation gain {gain:+.1%}", segment, SEGMENTS + 1)
+        learner.learn(segment, SEGMENTS)
+        network, point = learner.network(), {"steps": learner.steps}
+        for part, before in first.items():
+            scale = np.maximum(np.abs(before), 0.02 * np.abs(before).mean() + 1e-12)
+            point[part] = float(np.mean((returns(network, part) - before) / scale))
+        if point["validation"] > max(each["validation"] for each in curve):
+            origin = start.content.origin
+            origin = origin.model_copy(update={"steps": origin.steps + learner.steps})
+            best = Network(network.content.model_copy(update={"origin": origin}))
+        curve.append(point)
+        if checkpoint:
+            checkpoint.write({"best": best.content.model_dump(), "curve": curve}, learner.state())
+    return best, curve
+
+
+def _notes(network: Network, scored: Ground) -> list[str]:
+    battery = scored.task.settings.battery
+    sizes = "; ".join(
+        ", ".join(f"{name} {value}" for name, value in each.items())
+        for each in network.content.origin.sizes
+    )
+    return [
+        f"Trained for: {sizes}.",
+        SPLIT_TEXT,
+        f"Scores are the mean reward of a test episode of {scored.steps} steps, with "
+        f"{number_text(scored.ranges['capacity_kwh'], 3)} kWh of {battery.name}. "
+        "Rules were tuned for that size on the training episodes. Higher is better.",
+    ]

@@ -1,0 +1,185 @@
+"""A trained network as a policy. It runs inside the compiled loop, without torch."""
+
+import itertools
+import os
+from collections.abc import Mapping, Sequence
+from functools import cache, cached_property
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any, Self
+
+import numpy as np
+
+from bessgym.envs.control import Compiled, Policy
+from bessgym.envs.lanes import first_observation
+from bessgym.errors import InputError
+from bessgym.policies.learned.file import Input, Layer, PolicyFile
+from bessgym.policies.learned.landmarks import shares_data
+from bessgym.policies.learned.machine import ADDRESS_SLOTS, Activation, Shape, network_callback
+from bessgym.records import Floats32
+from bessgym.tasks.base import Size, Task
+
+# Fade moves a size a little past the edge of its range without changing the problem.
+RANGE_SLACK = 0.02
+
+
+class Network(Policy):
+    """A network from `train` or `Network.load`. `controller(task)` acts on observations."""
+
+    def __init__(self, content: PolicyFile, name: str = "trained") -> None:
+        self.content, self._name = content, name
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        file = Path(path)
+        return cls(PolicyFile.read(file / "policy.json" if file.is_dir() else file), str(path))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        self.content.write(Path(path))
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def kind(self) -> str:
+        return "learned"
+
+    @property
+    def task_settings(self) -> Mapping[str, Any]:
+        return self.content.task_settings
+
+    def check_task(self, task: Task[Any]) -> None:
+        content = self.content
+        if task.name != content.task:
+            raise InputError(
+                f"The policy {self.name} was trained for the {content.task} task, not for "
+                f"{task.name}. Train one with: bessgym train {task.name}"
+            )
+        names = [each.name for each in content.inputs]
+        if (content.observation_version, names) != (
+            task.observation_version,
+            _observed(task.kernels),
+        ):
+            raise InputError(
+                f"The policy {self.name} was trained on other observations (version "
+                f"{content.observation_version}) than the {task.name} task gives (version "
+                f"{task.observation_version}). Train it again."
+            )
+
+    @cached_property
+    def weights(self) -> Floats32:
+        """Every layer's biases, then its weights, as one vector."""
+        parts = [np.vstack([layer.biases, layer.weights]).ravel() for layer in self.content.layers]
+        return np.concatenate(parts).astype(np.float32)
+
+    @cached_property
+    def shape(self) -> Shape:
+        layers = self.content.layers
+        widths = (len(self.content.inputs), *(len(layer.biases) for layer in layers))
+        return Shape(widths, tuple(each.activation for each in layers), bool(self.content.rule))
+
+    def with_weights(
+        self, weights: Floats32, last: Activation | None = None, **changes: Any
+    ) -> "Network":
+        activations = (*self.shape.activations[:-1], last or self.shape.activations[-1])
+        layers = layers_of(weights, self.shape.widths, activations)
+        return Network(self.content.model_copy(update={"layers": layers, **changes}), self.name)
+
+    def rule_controller(self, task: Task[Any], size: Size) -> Compiled | None:
+        if self.content.rule is None:
+            return None
+        rule = resolve_name("bessgym.policies.catalogue:as_policy")(self.content.rule, task)
+        controller = rule.controller(task, size)
+        if not isinstance(controller, Compiled):
+            raise InputError(f"{rule.name} is not a compiled rule, so no network can correct it.")
+        return controller
+
+    def packed(self, population: Floats32, rule: Compiled | None) -> Floats32:
+        """Rows of weights as the machine code reads them, with the inputs' scaling folded in."""
+        floors, ceilings, centres, scales = input_arrays(self.content.inputs)
+        head = np.r_[np.zeros(ADDRESS_SLOTS), self.content.gain, floors, ceilings].astype(
+            np.float32
+        )
+        if rule is not None:
+            head[:ADDRESS_SLOTS].view(np.int64)[:] = rule.callback.address, rule.params.ctypes.data
+        packed = np.empty((len(population), len(head) + population.shape[1]), np.float32)
+        packed.view(np.int32)[:, : len(head)] = head.view(np.int32)
+        packed[:, len(head) :] = population
+        inputs, width = self.shape.widths[:2]
+        first = packed[:, len(head) : len(head) + (1 + inputs) * width].reshape(
+            -1, 1 + inputs, width
+        )
+        first[:, 1:] *= scales[:, None]
+        first[:, 0] -= centres @ first[:, 1:]
+        return packed
+
+    def controller(self, task: Task[Any], size: Size | None = None) -> Compiled:
+        self.check_task(task)
+        rule = self.rule_controller(task, size or task.default_size())
+        memory = np.zeros(1, np.uint8) if rule is None else rule.memory
+        params = self.packed(self.weights[None], rule)[0]
+        return Compiled(network_callback(self.shape), params, memory, holds=rule)
+
+    def notes(self, task: Task[Any], size: Size) -> list[str]:
+        data, site, notes = self.content.origin.data, task.site, []
+        if any(
+            each.fingerprint == site.fingerprint or shares_data(site, each.landmarks)
+            for each in data
+        ):
+            notes.append("scored on data that it was trained on, which flatters it")
+        elif data:
+            notes.append(f"trained on other data: {', '.join(each.name for each in data)}")
+        observed = zip(self.content.inputs, first_observation(task, size), strict=True)
+        outside = [each.name for each, value in observed if _is_outside(each, value)]
+        if outside and size.capacity_kwh:
+            notes.append(
+                f"this size or plant is outside its trained range (in {', '.join(outside)})"
+            )
+        return notes
+
+
+def _is_outside(scaling: Input, value: float) -> bool:
+    if scaling.trained_range is None:
+        return False
+    low, high = scaling.trained_range
+    slack = RANGE_SLACK * (high - low) + 1e-6
+    return not low - slack <= value <= high + slack
+
+
+@cache
+def _observed(kernels: Any) -> list[str]:
+    return list(kernels.observation.bounds())
+
+
+def input_arrays(inputs: Sequence[Input]) -> Floats32:
+    """Four rows: the inputs' floors, ceilings, centres and scales."""
+    rows = [
+        (*(each.trained_range or (-np.inf, np.inf)), each.centre, each.scale) for each in inputs
+    ]
+    return np.array(rows, np.float32).T
+
+
+def matrices(weights: Floats32, widths: Sequence[int]) -> list[Floats32]:
+    """Each layer's part of a vector of weights: its biases, above one row per input."""
+    shapes = [(1 + inputs, width) for inputs, width in itertools.pairwise(widths)]
+    parts = np.split(weights, np.cumsum([rows * width for rows, width in shapes])[:-1])
+    return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
+
+
+def layers_of(
+    weights: Floats32, widths: Sequence[int], activations: Sequence[Activation]
+) -> tuple[Layer, ...]:
+    # Through text, so that a file holds the nine digits of a float32 and not seventeen.
+    short = np.asarray(weights, np.float32).astype(str).astype(float)
+    return tuple(
+        Layer(biases=matrix[0].tolist(), weights=matrix[1:].tolist(), activation=activation)
+        for matrix, activation in zip(matrices(short, widths), activations, strict=True)
+    )
+
+
+@cache
+def shipped(task_name: str) -> Network:
+    """The network that comes with a task, called `learned`."""
+    file = Path(__file__).with_name("shipped") / f"{task_name}.json"
+    return Network(PolicyFile.read(file), "learned")
