@@ -1,4 +1,11 @@
-"""Synthetic one-minute PV that keeps the energy of each coarse interval."""
+"""Synthetic one-minute PV that keeps the energy of each coarse interval.
+
+Each minute lies between a shaded and a sunlit level. A random cloud field picks between them, with
+its threshold set so that the interval keeps its mean. The levels lie further apart where the coarse
+series is unsteady. `python -m bessgym.experiments.benchmarks.downscale` fits and scores the model.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -6,44 +13,212 @@ import pandas as pd
 from bessgym.records import Floats
 from bessgym.units import DAY_S
 
-CLOUD_MEMORY_MIN = 4.0
-SWING_PER_ROOT_CHANGE = 0.62
-CALM_CHANGE = 0.03
-BRIGHTEST = 1.15
+
+class Clouds(NamedTuple):
+    """The model at one step length. The first nine give the log-odds that the sky is broken."""
+
+    base: float
+    per_near_change: float
+    per_day_change: float
+    per_clearness: float
+    per_clearness_squared: float
+    per_sun: float
+    per_brightest_near: float
+    per_week_clearness: float
+    scatter: float
+    sunlit: float
+    """The bright level of a broken sky over the clear-sky one: cloud edges add light."""
+    shade: float
+    """The share of an interval's mean that a broken sky's shadows take away."""
+    memory_min: float
+    """How long the field of small, quick clouds remembers. Slow banks make up the rest."""
+    sharpness: float
+    quick: float
+    """The log-odds of small clouds against banks on an average day."""
+    quick_scatter: float
+    day_scatter: float
+    """How much more broken the sky is on a day of small clouds."""
 
 
-def synthetic_minutes(means: Floats, step_s: float, seed: int) -> Floats:
-    """Minutes whose mean over each interval is `means`; gaps stay gaps.
+FITTED = {
+    5: Clouds(
+        -1.54,
+        1.84,
+        2.25,
+        7.26,
+        -13.8,
+        0.893,
+        1.6,
+        -9.33,
+        1.47,
+        1.1,
+        0.689,
+        12.2,
+        9.99,
+        1.38,
+        0.214,
+        0.125,
+    ),
+    15: Clouds(
+        -0.566,
+        1.7,
+        1.02,
+        8.47,
+        -18.0,
+        2.61,
+        3.65,
+        -10.5,
+        1.7,
+        1.12,
+        0.818,
+        11.7,
+        9.71,
+        0.935,
+        2.61,
+        0.0121,
+    ),
+    60: Clouds(
+        1.09,
+        1.19,
+        2.34e-05,
+        8.64,
+        -26.4,
+        3.43,
+        4.16,
+        -14.7,
+        0.615,
+        1.24,
+        0.696,
+        10.7,
+        7.61,
+        2.99,
+        2.81,
+        1.63,
+    ),
+}
+# Clearness changes below this are a clear or an overcast sky's own drift.
+CALM_CHANGE = 0.02
+SPELL_MIN = 40.0
+BANK_MIN = 60.0
+WEATHER_MIN = 720.0
 
-    Clouds switch on and off at random, and swing further where the coarse series is unsteady.
+
+def synthetic_minutes(
+    means: Floats, step_s: float, seed: int, ceiling: float | None = None
+) -> Floats:
+    """Minutes whose mean over each interval is `means`; gaps stay gaps, negatives become zero.
+
+    No minute passes `ceiling`, which is by default the largest mean, as behind a full inverter.
     """
-    per_step = round(step_s / 60)
-    known = np.nan_to_num(np.maximum(means, 0.0))
-    clear = _clear_sky(known, round(DAY_S / step_s))
-    clearness = known / np.maximum(clear, 0.05 * clear.max())
-    change = pd.Series(np.abs(np.diff(clearness, 2, prepend=0, append=0))).rolling(
-        3, center=True, min_periods=1
-    )
-    swing = SWING_PER_ROOT_CHANGE * np.sqrt(np.maximum(change.mean().to_numpy() - CALM_CHANGE, 0))
-    swing = np.minimum(swing * clear, 0.8 * known)
+    minutes = round(step_s / 60)
+    at_step = [
+        np.interp(np.log(minutes), np.log(list(FITTED)), values)
+        for values in zip(*FITTED.values(), strict=True)
+    ]
+    return Sky(means, minutes, ceiling).draw(Clouds(*at_step), seed)
 
-    def by_minute(coarse: Floats) -> Floats:
-        centres = (np.arange(len(coarse)) + 0.5) * per_step - 0.5
-        return np.interp(np.arange(len(coarse) * per_step), centres, coarse)
 
-    noise = pd.Series(np.random.default_rng(seed).standard_normal(len(known) * per_step))
-    clouds = noise.ewm(alpha=1 / CLOUD_MEMORY_MIN, adjust=False).mean().to_numpy()
-    minutes = by_minute(known) + by_minute(swing) * np.tanh(1.5 * clouds / clouds.std())
-    ceiling = np.minimum(BRIGHTEST * by_minute(np.maximum(clear, known)), 1.05 * known.max())
-    for _ in range(12):
-        missing = known - minutes.reshape(-1, per_step).mean(axis=1)
-        minutes = np.clip(minutes + by_minute(missing), 0.0, ceiling)
-    blocks = minutes.reshape(-1, per_step) + 1e-12
-    return (blocks * (np.maximum(means, 0.0) / blocks.mean(axis=1))[:, None]).ravel()
+class Sky:
+    """What a coarse series says of its weather."""
+
+    def __init__(self, means: Floats, per_step: int, ceiling: float | None) -> None:
+        self.per_step = per_step
+        self.means = np.maximum(np.asarray(means, float), 0.0)
+        self.known = pd.Series(self.means).interpolate(limit_direction="both").fillna(0).to_numpy()
+        peak = max(self.known.max(), 1e-12)
+        self.ceiling = max(peak, ceiling or 0.0)
+        per_day = round(DAY_S / 60 / per_step)
+        self.clear = np.fmax(_clear_sky(self.means, per_day), self.known)
+        self.sun = self.clear / peak
+        self.clearness = self.known / np.maximum(self.clear, 0.05 * peak)
+        bend = np.abs(np.diff(np.pad(self.clearness, 1, mode="edge"), 2))
+        # Dawn and dusk bend the clearness without a cloud, so they count for little.
+        weight = np.minimum(self.sun, 0.3) ** 2 + 1e-6
+
+        def mean_over(values: Floats, steps: int) -> Floats:
+            return _around(values * weight, steps | 1) / _around(weight, steps | 1)
+
+        self.near_change = np.log(mean_over(bend, 3) + CALM_CHANGE)
+        self.day_change = np.log(mean_over(bend, per_day // 2) + CALM_CHANGE)
+        self.week_clearness = mean_over(self.clearness, 7 * per_day)
+        by_day = pd.Series(self.clearness * (self.sun > 0.15))
+        self.brightest_near = by_day.rolling(5, center=True, min_periods=1).max().to_numpy()
+
+    def draw(self, clouds: Clouds, seed: int) -> Floats:
+        random = np.random.default_rng(seed)
+        steps = len(self.known)
+        weather = _red_noise(random, steps, WEATHER_MIN / self.per_step)
+        odds = (
+            clouds.base
+            + clouds.per_near_change * (self.near_change + 2)
+            + clouds.per_day_change * (self.day_change + 2)
+            + clouds.per_clearness * (self.clearness - 0.6)
+            + clouds.per_clearness_squared * (self.clearness - 0.6) ** 2
+            + clouds.per_sun * np.log(self.sun + 0.05)
+            + clouds.per_brightest_near * (self.brightest_near - 0.8)
+            + clouds.per_week_clearness * (self.week_clearness - 0.6)
+            + clouds.scatter * _red_noise(random, steps, SPELL_MIN / self.per_step)
+            + clouds.day_scatter * weather
+        )
+        broken = _logistic(odds)
+        brightest = np.minimum(clouds.sunlit * self.clear, self.ceiling)
+        low = self._by_minute(self.known * (1 - clouds.shade * broken))
+        span = self._by_minute(self.known + broken * (brightest - self.known)) - low
+        quick = self._by_minute(_logistic(clouds.quick + clouds.quick_scatter * weather))
+        field = clouds.sharpness * (
+            np.sqrt(quick) * _red_noise(random, len(quick), clouds.memory_min)
+            + np.sqrt(np.maximum(1 - quick, 0)) * _red_noise(random, len(quick), BANK_MIN)
+        )
+        mean_span = self._by_step(span) + 1e-9 * self.known.max() + 1e-30
+        for _ in range(10):
+            minutes = low + span * _logistic(field)
+            lacking = np.clip((self.known - self._by_step(minutes)) / mean_span, -0.5, 0.5)
+            field += self._by_minute((3 + 1.5 * clouds.sharpness) * lacking)
+        return self._with_exact_means(minutes)
+
+    def _with_exact_means(self, minutes: Floats) -> Floats:
+        """Spread what each interval lacks smoothly, then scale away the little that is left."""
+        for _ in range(4):
+            lacking = self._by_minute(self.known - self._by_step(minutes))
+            minutes = np.clip(minutes + lacking, 0.0, self.ceiling)
+        blocks = minutes.reshape(-1, self.per_step)
+        have, want = blocks.mean(axis=1, keepdims=True), self.means[:, None]
+        top = np.minimum(self.ceiling, blocks.max(axis=1, keepdims=True) + np.abs(want - have))
+        with np.errstate(invalid="ignore", divide="ignore"):
+            lowered = blocks * (want / have)
+            raised = top - (top - blocks) * ((top - want) / (top - have))
+        return np.where(have == want, blocks, np.where(have > want, lowered, raised)).ravel()
+
+    def _by_minute(self, coarse: Floats) -> Floats:
+        """Straight lines between the middles of the intervals."""
+        offset = (np.arange(self.per_step) + 0.5) / self.per_step - 0.5
+        weights = np.array([np.maximum(-offset, 0), 1 - np.abs(offset), np.maximum(offset, 0)])
+        padded = np.pad(coarse, 1, mode="edge")
+        return (np.column_stack([padded[:-2], coarse, padded[2:]]) @ weights).ravel()
+
+    def _by_step(self, minutes: Floats) -> Floats:
+        return minutes.reshape(-1, self.per_step).mean(axis=1)
+
+
+def _logistic(odds: Floats) -> Floats:
+    return 0.5 + 0.5 * np.tanh(odds / 2)
+
+
+def _red_noise(random: np.random.Generator, length: int, memory: float) -> Floats:
+    """Gaussian noise of unit variance that forgets over `memory` of its steps."""
+    kept = np.exp(-1 / memory)
+    white = random.standard_normal(length)
+    gain = np.sqrt((1 + kept) / (1 - kept))
+    white[0] /= gain
+    return gain * pd.Series(white).ewm(alpha=1 - kept, adjust=False).mean().to_numpy()
+
+
+def _around(values: Floats, steps: int) -> Floats:
+    return np.convolve(np.pad(values, steps // 2, mode="edge"), np.ones(steps), "valid")
 
 
 def _clear_sky(means: Floats, per_day: int) -> Floats:
-    """A high quantile of the same time of day over the three weeks around."""
-    days = np.pad(means, (0, -len(means) % per_day)).reshape(-1, per_day)
-    high = pd.DataFrame(days).rolling(21, center=True, min_periods=1).quantile(0.9)
+    """A high quantile of the same time of day over the month around."""
+    days = np.pad(means, (0, -len(means) % per_day), constant_values=np.nan).reshape(-1, per_day)
+    high = pd.DataFrame(days).rolling(31, center=True, min_periods=1).quantile(0.93)
     return high.to_numpy().ravel()[: len(means)]
