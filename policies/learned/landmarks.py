@@ -21,7 +21,8 @@ def landmarks(site: Site) -> frozenset[str]:
             highest = series.rolling(_PEAK_WINDOW, center=True, min_periods=1).max().to_numpy()
             for peak in np.flatnonzero((values == highest) & (values > 0))[:20_000]:
                 shape = np.nan_to_num(100 * values[peak : peak + _LENGTH] / values[peak]).round()
-                if len(np.unique(shape)) >= _LENGTH * 2 // 3:  # a smooth arch is the same anywhere
+                # A smooth arch is the same anywhere; a ragged stretch is not.
+                if len(np.unique(shape)) >= (5 if np.diff(shape).max(initial=0) > 1 else 10):
                     marks.add(hashlib.sha256(shape.astype("<i8").tobytes()).hexdigest()[:8])
         _found[site] = frozenset(marks)
     return _found[site]

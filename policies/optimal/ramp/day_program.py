@@ -67,7 +67,10 @@ def replay(task: RampTask, plan: DayPlan, state: Records) -> tuple[Records, bool
 class DayProgram:
     """The least capacity with no violation or, given `capacity_kwh`, the least cost at that size.
 
-    The battery may act only in `rows`. With `relaxed`, each run of rows is free of all that comes
+    The battery may act only in `rows`, and ends at its resting charge: `installed_kwh` says how
+    much energy that takes when it starts elsewhere and the capacity is not fixed.
+
+    With `relaxed`, each run of rows is free of all that comes
     before and after, and any loss that the real battery could have is allowed: a true bound.
     """
 
@@ -81,6 +84,7 @@ class DayProgram:
         soc: float,
         *,
         capacity_kwh: float | None = None,
+        installed_kwh: float = 0.0,
         prices: Prices | None = None,
         output_cap: float = math.inf,
         spare: float = 0.0,
@@ -102,7 +106,7 @@ class DayProgram:
             self._capacity = self.program.variables(1, fixed, fixed)
         self._add_power(battery, prices)
         self._add_ramp_limits(prices)
-        self._add_energy(battery, soh, soc, spare)
+        self._add_energy(battery, soh, soc, spare, capacity_kwh or installed_kwh)
 
     def _add_power(self, battery: LinearBattery, prices: Prices | None) -> None:
         program, count, task = self.program, len(self.rows), self.task
@@ -151,7 +155,9 @@ class DayProgram:
             -spec.ramp_down - slack - change, spec.ramp_up + slack - change, *terms
         )
 
-    def _add_energy(self, battery: LinearBattery, soh: float, soc: float, spare: float) -> None:
+    def _add_energy(
+        self, battery: LinearBattery, soh: float, soc: float, spare: float, installed_kwh: float
+    ) -> None:
         program, design, count = self.program, self.task.settings.battery, len(self.rows)
         # Energy is counted from a floor; `spare` keeps a share of the window free at both ends.
         spare *= design.soc_max - design.soc_min
@@ -165,11 +171,19 @@ class DayProgram:
 
         if self.relaxed:
             fresh = program.variables(count)
-            program.constrain(-math.inf, 0, (1, fresh), (-(ceiling - floor) * soh, self._capacity))
             before = np.where(np.diff(self.rows, prepend=-2) > 1, fresh, energy[:-1])
             best = balance(before, charge.best_efficiency, 1 / discharge.best_efficiency)
             worst = balance(before, charge.worst_efficiency, 1 / discharge.worst_efficiency)
             program.constrain(-math.inf, 0, *best)
+            # A real step only charges or only discharges, so each alone fits the window. That
+            # leaves the relaxation little energy to burn.
+            room = (-(ceiling - floor) * soh, self._capacity)
+            program.constrain(
+                -math.inf, 0, (1, before), (charge.worst_efficiency, self._charge), room
+            )
+            program.constrain(
+                0, math.inf, (1, before), (-1 / discharge.best_efficiency, self._discharge)
+            )
             program.constrain(0, math.inf, *worst, (FASTEST_FADE, self._capacity))
             return
         self._gain, self._drain = charge.efficiency, 1 / discharge.efficiency
@@ -177,8 +191,8 @@ class DayProgram:
         program.constrain_sum(0, 0, (1, energy[0]), (-(soc - floor) * soh, self._capacity))
         if self.day.stop < len(self.task.rows) or self.task.laps > 1:
             missed = program.variables(2, cost=MISSED_END_COST)
-            rest = (max(design.soc_start, floor) - floor) * soh
-            program.constrain_sum(0, 0, (1, energy[-1]), (-rest, self._capacity), ([1, -1], missed))
+            owed = (design.soc_start - soc) * soh * installed_kwh / self.kwh_per_unit
+            program.constrain_sum(owed, owed, ([1, -1], energy[[-1, 0]]), ([1, -1], missed))
 
     def solve(self) -> DayPlan:
         """The best plan found in which no scan both charges and discharges."""

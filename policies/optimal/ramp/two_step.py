@@ -19,6 +19,7 @@ from bessgym.records import Floats, Records
 from bessgym.storage.linear import linearise
 from bessgym.tasks.base import Size
 from bessgym.tasks.ramp.settings import RAW_POWER
+from bessgym.tasks.ramp.step import RampState
 from bessgym.tasks.ramp.task import RampTask
 from bessgym.units import rounded_up
 
@@ -26,6 +27,8 @@ from bessgym.units import rounded_up
 MARGIN = 1.001
 MAX_CORRECTIONS = 8
 MAX_RAISES = 60
+# A day that starts this share of the SOC window away from its plan is planned again.
+MAX_DRIFT = 0.25
 
 
 @dataclass(frozen=True)
@@ -117,7 +120,7 @@ class _TwoSteps:
         worn = start(rough)
         replay(self.task, rough, worn)
         battery = linearise(self.task.spec["battery"], rough.capacity_kwh, life_used)
-        soh = min(soh, float(worn["battery"]["soh"][0]))
+        soh = min(soh, RampState.at(worn).battery.soh)
         program = DayProgram(self.task, battery, day, day.all_day, soh, design.soc_start)
         return self._corrected(program, start, settled=True)[0]
 
@@ -137,29 +140,38 @@ class _TwoSteps:
                 break
         return plan, False
 
+    def _has_drifted(self, state: Records) -> bool:
+        drift = abs(RampState.at(state).battery.soc - self.design.soc_start)
+        return drift > MAX_DRIFT * (self.design.soc_max - self.design.soc_min)
+
     def _replay_all(self, plans: list[DayPlan], capacity_kwh: float) -> float | None:
         """Replay each day, mending plans that drift. If one fails, return a capacity to try."""
         state = begin(self.task, Size(capacity_kwh))
         for place, plan in enumerate(plans):
             before = state.copy()
             held = replay(self.task, plan, state)[1]
-            if state["battery"]["replacements"][0]:
+            drifted = len(plan.rows) and self._has_drifted(before)
+            if (drifted or not held) and not RampState.at(state).battery.replacements:
+                mended = self._mended(plan.day, before, RampState.at(state).battery.soh)
+                if mended is None:
+                    plans[place] = self._exact_need(plan.day, RampState.at(before).battery.soh)
+                    return plans[place].capacity_kwh
+                plans[place], state = mended, before
+                replay(self.task, mended, state)
+            if RampState.at(state).battery.replacements:
                 return capacity_kwh * max(min(len(plans) / (place + 1), 1.05), 1.002)
-            if held:
-                continue
-            soh, soc = float(state["battery"]["soh"][0]), float(before["battery"]["soc"][0])
-            life_used = (self.design.soh_start - soh) / (
-                self.design.soh_start - self.design.soh_end
+        return None
+
+    def _mended(self, day: Day, state: Records, soh: float) -> DayPlan | None:
+        """A plan that holds from `state`, on a day that ends at the health `soh`."""
+        now, design = RampState.at(state).battery, self.design
+        life_used = (design.soh_start - soh) / (design.soh_start - design.soh_end)
+        battery = linearise(self.task.spec["battery"], now.nameplate_kwh, life_used)
+        for rows in (day.near_ramps, day.all_day):
+            program = DayProgram(
+                self.task, battery, day, rows, soh, now.soc, installed_kwh=now.nameplate_kwh
             )
-            battery = linearise(self.task.spec["battery"], capacity_kwh, life_used)
-            for rows in (plan.day.near_ramps, plan.day.all_day):
-                program = DayProgram(self.task, battery, plan.day, rows, soh, soc)
-                mended, held = self._corrected(program, lambda _, before=before: before.copy())  # type: ignore[misc]
-                if held:
-                    break
-            else:
-                plans[place] = self._exact_need(plan.day, float(before["battery"]["soh"][0]))
-                return plans[place].capacity_kwh
-            plans[place], state = mended, before
-            replay(self.task, mended, state)
+            plan, held = self._corrected(program, lambda _: state.copy())
+            if held:
+                return plan
         return None
