@@ -29,6 +29,17 @@ def as_policy(given: Any, task: Task[Any]) -> Policy:
     return policy
 
 
+def leaves_parameters_open(given: Any, task: Task[Any]) -> bool:
+    """Whether a policy was given by a bare name or as a class, so that it may be tuned."""
+    if isinstance(given, str) and given not in policy_names(task) and _is_reference(given):
+        given = _imported(given)
+    return isinstance(given, type) or (isinstance(given, str) and given in policy_names(task))
+
+
+def _is_reference(text: str) -> bool:
+    return ":" in text and "(" not in text and not Path(text).exists()
+
+
 def _resolved(given: Any, task: Task[Any], name: str | None = None) -> Policy:
     if isinstance(given, os.PathLike):
         return Network.load(given)
@@ -42,7 +53,7 @@ def _resolved(given: Any, task: Task[Any], name: str | None = None) -> Policy:
                 raise InputError(f"The policy {rule.name} has no parameters. Give its name alone.")
             pairs = [pair for pair in call[2].split(",") if pair.strip()]
             return rule.changed(parse_assignments(pairs), prefix=f"{rule.name}.")
-        if ":" not in given or Path(given).exists():
+        if not _is_reference(given):
             if not (Path(given).exists() or Path(given).suffix):
                 raise unknown_name("policy", given, [*built_in, "FILE", "MODULE:OBJECT"])
             return Network.load(given)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from bessgym.errors import InputError
-from bessgym.policies.catalogue import as_policy, policy_names
+from bessgym.policies.catalogue import as_policy, leaves_parameters_open, policy_names
 from bessgym.policies.rules.base import Rule
 from bessgym.registry import task_entry
 from bessgym.site.site import Site
@@ -33,7 +33,7 @@ def size(
 ) -> Sizing:
     """Size a task's storage under each policy; by default all built-in ones, and the optimum.
 
-    A rule given by its bare name is tuned, on `tune_on` or else on `site` itself. Any other
+    A rule given by its bare name or its class is tuned, on `tune_on` or else on `site` itself. Any other
     policy runs as it is. Further keywords are settings of the task.
     """
     bound = make_task(task, site, settings)
@@ -67,7 +67,7 @@ def size(
 
 def _entrant(given: Any, task: Task[Any]) -> Entrant:
     policy = as_policy(given, task)
-    by_name = isinstance(given, str) and given in policy_names(task)
+    by_name = leaves_parameters_open(given, task)
     return Entrant(
         policy, tuned=by_name and isinstance(policy, Rule) and bool(policy.tunables(task))
     )

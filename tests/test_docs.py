@@ -27,3 +27,9 @@ def test_the_example_runs_and_prints_a_result(code, tmp_path, monkeypatch, capsy
 def test_links_lead_to_files(page):
     links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_page_of_settings_is_that_of_the_code():
+    from bessgym.experiments.settings_page import page
+
+    assert (ROOT / "docs" / "settings.md").read_text("utf-8") == page()

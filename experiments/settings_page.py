@@ -1,0 +1,100 @@
+"""The manual's page of settings, made from the code.
+
+python -m bessgym.experiments.settings_page > docs/settings.md
+"""
+
+from collections.abc import Iterator
+from typing import Any, get_args
+
+from bessgym.policies.learned.recipes import Recipe
+from bessgym.registry import TASKS
+from bessgym.settings import Settings
+from bessgym.storage.design import Battery
+from bessgym.storage.presets import PRESETS
+
+_UNITS = {
+
+        "_per_kwh": "per kWh",
+        "_per_kw": "per kW",
+        "_per_mwh": "per MWh",
+        "_kwh": "kWh",
+        "_kw": "kW"
+    ,
+
+        "_s": "s",
+        "_h": "h",
+        "_years": "years",
+        "temp_c": "°C",
+        "_v": "V",
+        "_ah": "Ah",
+        "_ohm": "Ω"
+    ,
+    "_ha": "ha", "_ms": "m/s", "c_rate": "1/h", "_j_per_mol": "J/mol", "_scans": "scans",
+}
+_HEAD = """# Settings
+
+Made from the code by `python -m bessgym.experiments.settings_page`. Change one with
+`--set KEY=VALUE`, or as a keyword in Python. Shares are fractions, and money is in any one currency.
+"""
+
+
+def page() -> str:
+    parts = [_HEAD]
+    for name, entry in TASKS.items():
+        parts += [f"## {name}\n", _table(entry.load("task").defaults)]
+    example = PRESETS["second-life-nmc"]
+    parts += ["## Battery\n", f"The values are those of `{example.name}`.\n"]
+    parts.append(_table(example, "battery.", skipped=("name", "sources", "assumptions")))
+    for part in ("cycling", "calendar"):
+        for law in get_args(Battery.model_fields[part].annotation):
+            if len(law.model_fields) > 1:
+                parts += [
+                    f"### battery.{part}={law().law}\n",
+                    _table(law(), f"battery.{part}.", ("law",)),
+                ]
+    parts.append("## Presets\n")
+    for battery in PRESETS.values():
+        power = f"{battery.c_rate:g} C" if battery.c_rate else "the plant's power"
+        parts.append(
+            f"- **{battery.name}**: {power}, SOC {battery.soc_min:.0%} to {battery.soc_max:.0%}, "
+            f"health {battery.soh_start:.0%} to {battery.soh_end:.0%}. {battery.sources} "
+            f"Assumed: {battery.assumptions}.\n"
+        )
+    parts += ["## Training\n", "A task's own recipe may differ.\n", _table(Recipe(), "train.")]
+    return "\n".join(parts)
+
+
+def _table(settings: Settings, prefix: str = "", skipped: tuple[str, ...] = ()) -> str:
+    rows = ["| Setting | Unit | Default | Meaning |", "|---|---|---|---|"]
+    return "\n".join([*rows, *_rows(settings, prefix, skipped), ""])
+
+
+def _rows(settings: Settings, prefix: str, skipped: tuple[str, ...] = ()) -> Iterator[str]:
+    for name, value in settings:
+        if name in skipped:
+            continue
+        chosen = (
+            getattr(value, "name", None)
+            if isinstance(value, Battery)
+            else getattr(value, "law", None)
+        )
+        if isinstance(value, Settings) and chosen is None:
+            yield from _rows(value, f"{prefix}{name}.")
+            continue
+        unit = next((unit for ending, unit in _UNITS.items() if name.endswith(ending)), "")
+        meaning = " ".join((type(settings).model_fields[name].description or "").split())
+        yield f"| `{prefix}{name}` | {unit} | {_shown(chosen or value)} | {meaning.replace('|', '/')} |"
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, tuple):
+        plain = len(value) <= 6 and not any(isinstance(each, Settings | tuple) for each in value)
+        return f"[{', '.join(map(_shown, value))}]" if plain else f"{len(value)} entries"
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    text = str(value)
+    return text.lower() if value is None or isinstance(value, bool) else text[:60]
+
+
+if __name__ == "__main__":
+    print(page(), end="")
