@@ -29,5 +29,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.test: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q $(TORCH) -e ".[rl,test]"
+	$(BIN)/pip install -q $(TORCH) -e ".[cluster,rl,test]"
 	touch $@ .venv/.core

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -39,6 +39,8 @@ class Settings(BaseModel):
                     if selector in fields:
                         own[name] = fields.pop(selector)
                 nested.setdefault(name, {}).update(fields)
+            elif value is None and "none" in get_args(type(self).model_fields[name].annotation):
+                own[name] = "none"  # a choice of that name, which text cannot tell from None
             else:
                 own[name] = value
         parts = self._checked({key: own[key] for key in nested if key in own}, prefix)

@@ -4,12 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bessgym.experiments.ranking.leaderboard import Leaderboard, bench
     from bessgym.experiments.training.train import Training, train
 
-__all__ = ["Training", "train"]
+__all__ = ["Leaderboard", "Training", "bench", "train"]
 
 # Loaded on first use, since the command line lives in this package and must start quickly.
-_HOMES = {"Training": "training.train", "train": "training.train"}
+_HOMES = {
+    "Leaderboard": "ranking.leaderboard",
+    "bench": "ranking.leaderboard",
+    "Training": "training.train",
+    "train": "training.train",
+}
 
 
 def __getattr__(name: str) -> Any:

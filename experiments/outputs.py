@@ -22,7 +22,14 @@ Files = dict[str, str | pd.DataFrame]
 """Contents by file name: text, or a table to write as CSV."""
 
 # Every name that a command writes, so that one folder never mixes two runs.
-_OUR_FILES = ("results.json", "table.csv", "trace.csv", "cell_current.csv", "report.html")
+_OUR_FILES = (
+    "results.json",
+    "table.csv",
+    "trace.csv",
+    "cell_current.csv",
+    "report.html",
+    "study.toml",
+)
 
 
 def json_text(content: Any) -> str:
@@ -65,20 +72,20 @@ def check_folder(folder: Path | None) -> None:
         raise InputError(f"Cannot write under {folder}. Give --out a folder that you may write to.")
 
 
-def write_sizing(sizing: Sizing, folder: Path) -> str:
+def write_sizing(sizing: Sizing, folder: Path, study: Files) -> str:
     from bessgym.experiments.report import sizing_page
 
     files: Files = {"results.json": json_text(sizing.to_dict()), "table.csv": sizing.table}
     if sizing.best:
         files |= _cell_profile(sizing.best.run)
-    return write_files(files | {"report.html": sizing_page(sizing)}, folder)
+    return write_files(files | {"report.html": sizing_page(sizing)} | study, folder)
 
 
-def write_run(run: Run, folder: Path) -> str:
+def write_run(run: Run, folder: Path, study: Files) -> str:
     from bessgym.experiments.report import run_page
 
     files: Files = {"results.json": json_text(run_dict(run)), "trace.csv": _series(run.trace, run)}
-    return write_files(files | _cell_profile(run) | {"report.html": run_page(run)}, folder)
+    return write_files(files | _cell_profile(run) | {"report.html": run_page(run)} | study, folder)
 
 
 def _cell_profile(run: Run) -> Files:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from jinja2 import Environment, PackageLoader
-from markupsafe import Markup
+from markupsafe import Markup, escape
 from plotly.offline import get_plotlyjs
 
 import bessgym
@@ -60,4 +60,11 @@ def page(
         charts=[(chart, Markup(chart.figure.to_json())) for chart in charts],
         plotly=Markup(get_plotlyjs()),
         version=bessgym.__version__,
+    )
+
+
+def framed(html: str) -> str:
+    """A page for a notebook's cell, in a frame so that its styles stay its own."""
+    return (
+        f'<iframe srcdoc="{escape(html)}" style="width: 100%; height: 900px; border: 0"></iframe>'
     )

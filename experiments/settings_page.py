@@ -13,28 +13,28 @@ from bessgym.storage.design import Battery
 from bessgym.storage.presets import PRESETS
 
 _UNITS = {
-
-        "_per_kwh": "per kWh",
-        "_per_kw": "per kW",
-        "_per_mwh": "per MWh",
-        "_kwh": "kWh",
-        "_kw": "kW"
-    ,
-
-        "_s": "s",
-        "_h": "h",
-        "_years": "years",
-        "temp_c": "°C",
-        "_v": "V",
-        "_ah": "Ah",
-        "_ohm": "Ω"
-    ,
-    "_ha": "ha", "_ms": "m/s", "c_rate": "1/h", "_j_per_mol": "J/mol", "_scans": "scans",
+    "_per_kwh": "per kWh",
+    "_per_kw": "per kW",
+    "_per_mwh": "per MWh",
+    "_kwh": "kWh",
+    "_kw": "kW",
+    "_s": "s",
+    "_h": "h",
+    "_years": "years",
+    "temp_c": "°C",
+    "_v": "V",
+    "_ah": "Ah",
+    "_ohm": "Ω",
+    "_ha": "ha",
+    "_ms": "m/s",
+    "c_rate": "1/h",
+    "_j_per_mol": "J/mol",
+    "_scans": "scans",
 }
 _HEAD = """# Settings
 
 Made from the code by `python -m bessgym.experiments.settings_page`. Change one with
-`--set KEY=VALUE`, or as a keyword in Python. Shares are fractions, and money is in any one currency.
+`--set KEY=VALUE`, or as a keyword in Python. Shares are fractions; money is in one currency.
 """
 
 
@@ -83,7 +83,8 @@ def _rows(settings: Settings, prefix: str, skipped: tuple[str, ...] = ()) -> Ite
             continue
         unit = next((unit for ending, unit in _UNITS.items() if name.endswith(ending)), "")
         meaning = " ".join((type(settings).model_fields[name].description or "").split())
-        yield f"| `{prefix}{name}` | {unit} | {_shown(chosen or value)} | {meaning.replace('|', '/')} |"
+        cells = f"`{prefix}{name}`", unit, _shown(chosen or value), meaning.replace("|", "/")
+        yield f"| {' | '.join(cells)} |"
 
 
 def _shown(value: Any) -> str:

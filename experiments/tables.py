@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from bessgym.envs.simulate import Run
-from bessgym.sizing import SizeResult, Sizing
+from bessgym.sizing import SizeResult
+from bessgym.sizing.results import Tabled
 from bessgym.units import number_text
 
 Cells = tuple[list[str], list[list[str] | None]]
@@ -17,7 +18,7 @@ def policy_title(result: SizeResult) -> str:
     return result.policy + FORESIGHT_MARK * result.foresight
 
 
-def sizing_cells(sizing: Sizing) -> Cells:
+def sizing_cells(sizing: Tabled) -> Cells:
     header = ["policy", *(column.title for column in sizing.columns), "passes"]
     rows: list[list[str] | None] = []
     for place, result in enumerate(sizing.results):

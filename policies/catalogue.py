@@ -11,6 +11,7 @@ from bessgym.envs.control import Policy, PythonPolicy
 from bessgym.errors import InputError, unknown_name
 from bessgym.policies.learned.from_sb3 import compiled_model
 from bessgym.policies.learned.network import Network
+from bessgym.policies.mpc.base import MPC_NAMES, Mpc, mpc_for
 from bessgym.policies.rules.base import Rule
 from bessgym.registry import task_entry
 from bessgym.settings import parse_assignments
@@ -36,6 +37,23 @@ def leaves_parameters_open(given: Any, task: Task[Any]) -> bool:
     return isinstance(given, type) or (isinstance(given, str) and given in policy_names(task))
 
 
+def is_built_in(text: str, task: Task[Any]) -> bool:
+    """Whether a text names one of the policies that a table has by default."""
+    return text in policy_names(task)
+
+
+def portable(text: str, task_name: str) -> str | Network:
+    """A policy as another process can take it: a file is loaded, and a name is checked."""
+    known = [*task_entry(task_name).load("policies"), *MPC_NAMES]
+    if _is_reference(text):
+        _imported(text)
+    elif text.partition("(")[0] not in known:
+        if not (Path(text).exists() or Path(text).suffix):
+            raise unknown_name("policy", text, [*known, "FILE", "MODULE:OBJECT"])
+        return Network.load(text)
+    return text
+
+
 def _is_reference(text: str) -> bool:
     return ":" in text and "(" not in text and not Path(text).exists()
 
@@ -47,15 +65,19 @@ def _resolved(given: Any, task: Task[Any], name: str | None = None) -> Policy:
         built_in = task_entry(task.name).load("policies")
         if given in built_in:
             return built_in[given]()
+        if given in MPC_NAMES:
+            return mpc_for(task, MPC_NAMES[given])
         if call := re.fullmatch(r"([\w-]+)\((.*)\)", given):
             rule = as_policy(call[1], task)
-            if not isinstance(rule, Rule):
+            if not isinstance(rule, Rule | Mpc):
                 raise InputError(f"The policy {rule.name} has no parameters. Give its name alone.")
             pairs = [pair for pair in call[2].split(",") if pair.strip()]
             return rule.changed(parse_assignments(pairs), prefix=f"{rule.name}.")
         if not _is_reference(given):
             if not (Path(given).exists() or Path(given).suffix):
-                raise unknown_name("policy", given, [*built_in, "FILE", "MODULE:OBJECT"])
+                raise unknown_name(
+                    "policy", given, [*built_in, *MPC_NAMES, "FILE", "MODULE:OBJECT"]
+                )
             return Network.load(given)
         return _resolved(_imported(given), task, name=given)
     if isinstance(given, type):

@@ -1,7 +1,8 @@
 """What a sizing study returns."""
 
 from dataclasses import dataclass, field
-from typing import Any, Self
+from pkgutil import resolve_name
+from typing import Any, Protocol, Self
 
 import pandas as pd
 
@@ -98,16 +99,7 @@ class Sizing:
 
     @property
     def table(self) -> pd.DataFrame:
-        rows = []
-        for result in self.results:
-            row = result.to_dict()
-            metrics, notes = row.pop("metrics"), "; ".join(row.pop("notes"))
-            tail = {key: row.pop(key) for key in ("reference", "tuned_on")}
-            scalars = {k: v for k, v in metrics.items() if not isinstance(v, list | dict)}
-            rows.append(row | scalars | tail | {"notes": notes, "data": self.task.site.name})
-        frame = pd.DataFrame(rows)
-        frame.attrs["notes"] = [*self.notes, *self.warnings]
-        return frame
+        return results_frame(self.results, self.task, self.notes)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -121,6 +113,31 @@ class Sizing:
 
     def __repr__(self) -> str:
         return f"Sizing({self.answer})"
+
+    def _repr_html_(self) -> str:
+        report = resolve_name("bessgym.experiments.report")  # above this package, so loaded late
+        return report.framed(report.sizing_page(self))
+
+
+class Tabled(Protocol):
+    """Rows of policies with the columns to show: a study or a leaderboard."""
+
+    task: Task[Any]
+    results: list[SizeResult]
+    columns: tuple[Column, ...]
+
+
+def results_frame(results: list[SizeResult], task: Task[Any], notes: list[str]) -> pd.DataFrame:
+    rows = []
+    for result in results:
+        row = result.to_dict()
+        metrics, own_notes = row.pop("metrics"), "; ".join(row.pop("notes"))
+        tail = {key: row.pop(key) for key in ("reference", "tuned_on")}
+        scalars = {k: v for k, v in metrics.items() if not isinstance(v, list | dict)}
+        rows.append(row | scalars | tail | {"notes": own_notes, "data": task.site.name})
+    frame = pd.DataFrame(rows)
+    frame.attrs["notes"] = [*notes, *task.warnings]
+    return frame
 
 
 def describe_task(task: Task[Any]) -> dict[str, Any]:

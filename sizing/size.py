@@ -4,19 +4,23 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from bessgym.envs.control import Policy
 from bessgym.errors import InputError
 from bessgym.policies.catalogue import as_policy, leaves_parameters_open, policy_names
+from bessgym.policies.mpc.base import MPC_NAMES, Mpc
 from bessgym.policies.rules.base import Rule
 from bessgym.registry import task_entry
 from bessgym.site.site import Site
 from bessgym.sizing.results import Sizing
 from bessgym.sizing.sizer import Entrant, Sizer
 from bessgym.sizing.study import Study
-from bessgym.tasks.base import Task, make_task
-from bessgym.units import significant
+from bessgym.tasks.base import Size, Task, make_task
+from bessgym.units import duration_text, significant
 
 Progress = Callable[[str, int, int], None]
 """Called with what is about to be done, the jobs done so far, and their number."""
+# About as many whole runs as a sweep costs, since most of its runs stop early.
+RUNS_PER_ROW = 15
 
 
 def size(
@@ -33,7 +37,7 @@ def size(
 ) -> Sizing:
     """Size a task's storage under each policy; by default all built-in ones, and the optimum.
 
-    A rule given by its bare name or its class is tuned, on `tune_on` or else on `site` itself. Any other
+    A rule given by bare name or class is tuned, on `tune_on` or else on `site` itself. Any other
     policy runs as it is. Further keywords are settings of the task.
     """
     bound = make_task(task, site, settings)
@@ -42,7 +46,7 @@ def size(
         raise InputError(f"The seed is {seed}. Give a whole number from 0 up.")
     if policies is not None and (isinstance(policies, str) or not isinstance(policies, Sequence)):
         policies = [policies]
-    entrants = [_entrant(given, bound) for given in policies or policy_names(bound)]
+    entrants = [entrant_of(given, bound, seed) for given in policies or policy_names(bound)]
     low_kwh, high_kwh = _checked_range(kind.size_range(bound), min_kwh, max_kwh)
 
     def size_range(at: Task[Any]) -> tuple[float, float]:
@@ -52,6 +56,11 @@ def size(
     sizer = Sizer(bound, size_range, others or [bound], seed)
     study = kind(bound, sizer)
     jobs, results = study.jobs(entrants), []
+    for entrant in entrants if progress else ():
+        if progress and (
+            note := slow_note(entrant.policy, bound, bound.default_size(), RUNS_PER_ROW)
+        ):
+            progress(f"each row of {entrant.policy.name}{note}", 0, len(jobs))
     for done, job in enumerate(jobs):
         if progress:
             progress(job.title, done, len(jobs))
@@ -61,12 +70,14 @@ def size(
         answer += " The data is partly synthetic."
     notes = [*bound.notes, *study.notes]
     if any(entrant.tuned for entrant in entrants):
-        notes.append(_tuning_note(sizer))
+        notes.append(tuning_note(bound, sizer.tuning_tasks))
     return Sizing(bound, results, answer, notes, bound.warnings, study.columns, best, study.details)
 
 
-def _entrant(given: Any, task: Task[Any]) -> Entrant:
+def entrant_of(given: Any, task: Task[Any], seed: int) -> Entrant:
     policy = as_policy(given, task)
+    if isinstance(policy, Mpc) and isinstance(given, str) and given in MPC_NAMES:
+        policy = policy.changed({"seed": seed})
     by_name = leaves_parameters_open(given, task)
     return Entrant(
         policy, tuned=by_name and isinstance(policy, Rule) and bool(policy.tunables(task))
@@ -86,11 +97,20 @@ def _checked_range(
     return low_kwh, high_kwh
 
 
-def _tuning_note(sizer: Sizer) -> str:
-    scored = sizer.task.site.fingerprint
-    if any(task.site.fingerprint == scored for task in sizer.tuning_tasks):
+def slow_note(policy: Policy, task: Task[Any], at: Size, runs: int) -> str:
+    """How long MPC will take; nothing for other policies."""
+    if not isinstance(policy, Mpc):
+        return ""
+    return (
+        f" will take about {duration_text(significant(runs * policy.seconds_per_run(task, at), 1))}"
+    )
+
+
+def tuning_note(scored: Task[Any], tuning_tasks: Sequence[Task[Any]]) -> str:
+    names = ", ".join(task.site.name for task in tuning_tasks)
+    if any(task.site.fingerprint == scored.site.fingerprint for task in tuning_tasks):
         return (
-            f"Rules were tuned on {sizer.tuned_on}, the data that they are scored on, which "
-            "flatters them: another year may need more. --tune-on takes other data."
+            f"Rules were tuned on {names}, the data that they are scored on, which flatters them: "
+            "another year may need more. --tune-on takes other data."
         )
-    return f"Rules were tuned on {sizer.tuned_on}, and are scored on other data."
+    return f"Rules were tuned on {names}, and are scored on other data."

@@ -13,9 +13,6 @@ from bessgym.sizing.sweep import Sweep
 from bessgym.sizing.tuning import tune
 from bessgym.tasks.base import Size, Task
 
-# Sizes that a policy written in Python runs side by side.
-INTERPRETED_BATCH = 32
-
 
 @dataclass(frozen=True)
 class Goal:
@@ -60,7 +57,7 @@ class Sizer:
             return run_sizes(task, policy, [Size(s) for s in sizes_kwh], stop_on_failure=True)
 
         low_kwh, high_kwh = self.size_range(self.task)
-        sweep = Sweep(evaluate, low_kwh, high_kwh, 1 if policy.compiled else INTERPRETED_BATCH)
+        sweep = Sweep(evaluate, low_kwh, high_kwh, policy.batch)
         found = sweep.cheapest(goal.cost, hint_kwh) if goal.cost else sweep.smallest(hint_kwh)
         if found.size_kwh is None:
             run = run_sizes(task, policy, [Size(high_kwh)])[0]

@@ -1,4 +1,4 @@
-"""What a driver needs of a policy, and the three ways in which one can act."""
+"""What a driver needs of a policy, and the ways in which one can act."""
 
 import copy
 import ctypes
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bessgym.errors import InputError
-from bessgym.records import Floats32
+from bessgym.records import Floats32, Records
 from bessgym.tasks.base import Size, Task
 
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_float, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
@@ -49,7 +49,14 @@ class Interpreted:
     batched: bool = False
 
 
-Controller = Compiled | Playback | Interpreted
+@dataclass(frozen=True)
+class Replanning:
+    """`plan(step, state)` gives the next actions, one or more, and is asked again when they end."""
+
+    plan: Callable[[int, Records], Floats32]
+
+
+Controller = Compiled | Playback | Interpreted | Replanning
 
 
 class Policy(ABC):
@@ -82,6 +89,11 @@ class Policy(ABC):
     def compiled(self) -> bool:
         """Whether it runs inside the compiled loop, so that runs are cheap."""
         return True
+
+    @property
+    def batch(self) -> int:
+        """How many sizes it pays to run side by side."""
+        return 1
 
     @property
     def uses_storage(self) -> bool:
@@ -122,6 +134,10 @@ class PythonPolicy(Policy):
     @property
     def compiled(self) -> bool:
         return False
+
+    @property
+    def batch(self) -> int:
+        return 32
 
     def controller(self, task: Task[Any], size: Size) -> Interpreted:
         actor = self.actor

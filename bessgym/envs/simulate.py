@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bessgym.envs.control import Compiled, Controller, Interpreted, Playback, Policy
+from bessgym.envs.control import Compiled, Controller, Interpreted, Playback, Policy, Replanning
 from bessgym.envs.lanes import NAN_ACTION, EpisodePlan, Lanes, split_arguments
 from bessgym.envs.loops import Autoreset, loops_for
 from bessgym.errors import InputError
@@ -75,6 +75,14 @@ class Run:
         frame = self.task.trace(reports)
         frame.attrs["notes"] = self.notes
         return frame
+
+    def forget_trace(self) -> None:
+        """Free the trace's memory; it is built again on request."""
+        vars(self).pop("trace", None)
+
+    def _repr_html_(self) -> str:
+        report = resolve_name("bessgym.experiments.report")  # above this package, so loaded late
+        return report.framed(report.run_page(self))
 
     def __repr__(self) -> str:
         headline = self.task.headline
@@ -143,6 +151,8 @@ def advance(
     stop_on_failure: bool = False,
 ) -> tuple[int, float]:
     """Take up to `steps` steps from `row`, changing `state`. Returns their count and reward."""
+    if isinstance(controller, Replanning):
+        return _replan(task, state, controller, row, steps, reports, stop_on_failure)
     if isinstance(controller, Compiled):
         params, memory = controller.params.view(np.uint8), controller.memory.view(np.uint8)
         acting = (controller.callback.address, params, memory, _NO_PLAN)
@@ -160,6 +170,24 @@ def advance(
     if math.isnan(reward):
         raise InputError(f"At {task.index[(row + taken) % len(task.rows)]}: {NAN_ACTION}")
     return taken, reward
+
+
+def _replan(
+    task: Task[Any],
+    state: Records,
+    controller: Replanning,
+    row: int,
+    steps: int,
+    reports: Records | None,
+    stop_on_failure: bool,
+) -> tuple[int, float]:
+    taken, total_reward = 0, 0.0
+    while taken < steps and not (stop_on_failure and state["failed"][0]):
+        actions = controller.plan(row + taken, state)[: steps - taken]
+        part = None if reports is None else reports[taken : taken + len(actions)]
+        count, reward = advance(task, state, Playback(actions), row + taken, len(actions), part)
+        taken, total_reward = taken + count, total_reward + reward
+    return taken, total_reward
 
 
 def _run_interpreted(

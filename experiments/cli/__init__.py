@@ -5,7 +5,7 @@ import sys
 import typer
 
 from bessgym.errors import InputError
-from bessgym.experiments.cli import simulate, size, train
+from bessgym.experiments.cli import bench, reproduce, simulate, size, train
 
 app = typer.Typer(
     help="How much storage a plant needs, under which controller, and how far that is from the "
@@ -16,8 +16,10 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command("size")(size.command)
+app.command("bench")(bench.command)
 app.command("train")(train.command)
 app.command("simulate")(simulate.command)
+app.command("reproduce")(reproduce.command)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -1,9 +1,6 @@
 """Arguments and flags that commands share."""
 
-import functools
-import inspect
-from collections.abc import Callable
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -53,8 +50,10 @@ class ReadOptions:
 class TaskOptions:
     """Which task, on what data, with what settings."""
 
-    task: Annotated[str, Argument(metavar="TASK", help=f"One of: {', '.join(TASKS)}.")]
     reading: ReadOptions
+    task: Annotated[
+        str, Argument(metavar="TASK", help=f"One of: {', '.join(TASKS)}.", show_default=False)
+    ] = ""
     data: Annotated[
         Path | None, Argument(metavar="[DATA]", help="A data file; by default the built-in sample.")
     ] = None
@@ -95,35 +94,7 @@ class OutputOptions:
 
 Seed = Annotated[int, Option(min=0, help="Seed of everything random.")]
 POLICY_HELP = "A policy: a name, name(key=value,...), a saved file, or module:object."
-
-
-def grouped(command: Callable[..., None]) -> Callable[..., None]:
-    """Let a command take dataclasses of options, which Typer sees as one flat list."""
-    parameters = list(inspect.signature(command).parameters.values())
-
-    @functools.wraps(command)
-    def flat(**values: Any) -> None:
-        command(**{each.name: _gathered(each.name, each.annotation, values) for each in parameters})
-
-    flattened = [leaf for each in parameters for leaf in _leaves(each)]
-    flat.__signature__ = inspect.Signature(flattened)  # type: ignore[attr-defined]
-    flat.__annotations__ = {leaf.name: leaf.annotation for leaf in flattened}
-    del flat.__wrapped__
-    return flat
-
-
-def _leaves(parameter: inspect.Parameter) -> list[inspect.Parameter]:
-    if not _is_group(parameter.annotation):
-        return [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)]
-    members = inspect.signature(parameter.annotation).parameters.values()
-    return [leaf for member in members for leaf in _leaves(member)]
-
-
-def _gathered(name: str, annotation: Any, values: dict[str, Any]) -> Any:
-    if not _is_group(annotation):
-        return values[name]
-    return annotation(**{f.name: _gathered(f.name, f.type, values) for f in fields(annotation)})
-
-
-def _is_group(annotation: Any) -> bool:
-    return isinstance(annotation, type) and is_dataclass(annotation)
+TuneOn = Annotated[
+    list[str] | None,
+    Option(metavar="DATA", help="Tune rules on this file, or 'sample', instead. Repeatable."),
+]

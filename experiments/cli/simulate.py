@@ -5,13 +5,15 @@ from typing import Annotated
 from typer import Option
 
 from bessgym.errors import InputError
-from bessgym.experiments.cli.options import POLICY_HELP, OutputOptions, Seed, TaskOptions, grouped
+from bessgym.experiments.cli.grouping import Invocation, grouped
+from bessgym.experiments.cli.options import POLICY_HELP, OutputOptions, Seed, TaskOptions
 
 
-@grouped
+@grouped()
 def command(
     task: TaskOptions,
     output: OutputOptions,
+    invocation: Invocation,
     policy: Annotated[list[str] | None, Option(help=POLICY_HELP)] = None,
     capacity_kwh: Annotated[float | None, Option(help="The battery's nameplate energy.")] = None,
     seed: Seed = 0,
@@ -33,7 +35,7 @@ def command(
         storage["capacity_kwh"] = capacity_kwh
     bound = task.bound(settings)
     outputs.check_folder(output.out)
-    console.warn(bound.warnings)
+    console.warn(invocation.warnings(bound))
     # For a user's own policy that draws random numbers; ours use no global state.
     random.seed(seed)
     np.random.seed(seed % 2**32)
@@ -46,4 +48,4 @@ def command(
         print()
         console.print_notes(run.notes)
     if output.out:
-        console.tell(outputs.write_run(run, output.out))
+        console.tell(outputs.write_run(run, output.out, invocation.stored(bound)))

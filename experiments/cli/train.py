@@ -5,13 +5,15 @@ from typing import Annotated
 
 from typer import Option
 
-from bessgym.experiments.cli.options import OutputOptions, Seed, TaskOptions, grouped
+from bessgym.experiments.cli.grouping import Invocation, grouped
+from bessgym.experiments.cli.options import OutputOptions, Seed, TaskOptions
 
 
-@grouped
+@grouped()
 def command(
     task: TaskOptions,
     output: OutputOptions,
+    invocation: Invocation,
     algorithm: Annotated[
         str, Option(help="es (an evolution strategy; needs no torch), ppo, sac or td3.")
     ] = "es",
@@ -53,7 +55,7 @@ def command(
             progress=progress,
             **settings,
         )
-    console.tell(results.write(training, folder))
+    console.tell(results.write(training, folder, invocation.stored()))
     if output.as_json:
         print(outputs.json_text(results.as_dict(training)))
         return

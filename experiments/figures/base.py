@@ -11,6 +11,7 @@ from bessgym.envs.simulate import Run, run_sizes
 from bessgym.experiments.figures.style import clock, line_style, new_figure, plain
 from bessgym.policies.catalogue import policy_names
 from bessgym.sizing import SizeResult, Sizing
+from bessgym.sizing.results import Tabled
 from bessgym.units import DAY_S, number_text
 
 CURVE_POINTS = 13
@@ -45,14 +46,14 @@ class Figures:
     def mark_limit(self, figure: go.Figure, task: Any) -> None:
         """Draw the constraint on a plot of the headline metric, if it has one."""
 
-    def policy_style(self, sizing: Sizing, policy: str) -> dict[str, Any]:
+    def policy_style(self, sizing: Tabled, policy: str) -> dict[str, Any]:
         """A policy's colour, dash and marker: the same in every plot and every report."""
         names = list(
             dict.fromkeys([*policy_names(sizing.task), *(r.policy for r in sizing.results)])
         )
         return line_style(names.index(policy))
 
-    def headline_against_size(self, sizing: Sizing) -> list[Chart]:
+    def headline_against_size(self, sizing: Tabled) -> list[Chart]:
         first: dict[str, SizeResult] = {}
         for result in sizing.results:
             if result.capacity_kwh and result.kind in ("rule", "learned"):
@@ -78,8 +79,8 @@ class Figures:
         figure.update_xaxes(type="log", minorloglabels="complete")
         self.mark_limit(figure, sizing.task)
         caption = (
-            "Each rule keeps the parameters of its row in the table. The large marker is its best "
-            "size; hollow markers fail a constraint."
+            "Each rule keeps the parameters of its row in the table. The large marker is that "
+            "row; hollow markers fail a constraint."
         )
         return [Chart("Result against size", caption, figure)]
 

@@ -42,7 +42,7 @@ def as_dict(training: Training) -> dict[str, Any]:
     }
 
 
-def write(training: Training, folder: Path) -> str:
+def write(training: Training, folder: Path, study: outputs.Files) -> str:
     figure = new_figure("steps of training", "gain in reward over the start, %")
     for place, part in ((1, "training"), (3, "validation")):
         curve = training.curve
@@ -62,4 +62,4 @@ def write(training: Training, folder: Path) -> str:
         "curve.csv": training.curve,
         "report.html": page,
     }
-    return outputs.write_files(files, folder)
+    return outputs.write_files(files | study, folder)

@@ -8,13 +8,17 @@ RECIPE = Recipe(
     reward_settings={"excess_weight": 0.0, "penalty": 0.0},
     # The default size is 7.5 scans of rated power. Small sizes serve 98.5%, and large ones 100%.
     variants=(
-        Variant(settings=_IDEAL, capacity_factor=(0.09, 0.3)),
+        Variant(settings=_IDEAL, capacity_factor=(0.08, 0.2)),
+        Variant(settings=_IDEAL, capacity_factor=(0.14, 0.3)),
         Variant(settings=_IDEAL, capacity_factor=(0.3, 1.6)),
         Variant(capacity_factor=(0.3, 1.0), c_rate=(2.7, 3.3), life_used=(0, 0.5)),
         Variant(capacity_factor=(0.3, 2.4), c_rate=(2.0, 4.0), life_used=(0, 0.9)),
     ),
     episode_steps=140,
     ignored=("usable_h", "soh", "scan_h"),
+    hidden=(16, 16),
     gain=0.25,
+    es_steps=900_000_000,
+    es_noise=0.04,
     discount=0.95,
 )

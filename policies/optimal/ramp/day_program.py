@@ -110,7 +110,8 @@ class DayProgram:
 
     def _add_power(self, battery: LinearBattery, prices: Prices | None) -> None:
         program, count, task = self.program, len(self.rows), self.task
-        self._max_charge = np.minimum(self._source, battery.charge.max_kw / task.rated_kw)
+        self.charge_limit = battery.charge.max_kw / task.rated_kw
+        self._max_charge = np.minimum(self._source, self.charge_limit)
         self._max_discharge = np.minimum(
             self._output_cap - self._source, battery.discharge.max_kw / task.rated_kw
         )
@@ -123,7 +124,7 @@ class DayProgram:
         self._curtail = np.full(count, -1)
         if prices and task.settings.curtail:
             self._curtail = program.variables(count, 0, math.inf, prices.curtailment)
-            program.constrain(0, self._source, (1, self._charge), (1, self._curtail))
+            self._shed = program.constrain(0, self._source, (1, self._charge), (1, self._curtail))
         if min(battery.charge.c_rate, battery.discharge.c_rate) < math.inf:
             program.constrain(
                 *(-math.inf, 0, (-task.step_s / HOUR_S, self._capacity)),
@@ -131,11 +132,16 @@ class DayProgram:
                 (1 / battery.discharge.c_rate, self._discharge),
             )
 
+    def _limited_scans(self) -> Ints:
+        """The measured scans that begin or end in a planned row; if relaxed, those that do both."""
+        rows, measured = self.rows, self.task.rows["measured"]
+        scans = np.intersect1d(rows, rows + 1) if self.relaxed else np.union1d(rows, rows + 1)
+        scans = scans[scans < len(measured)]
+        return scans[measured[scans]]
+
     def _add_ramp_limits(self, prices: Prices | None) -> None:
         task, rows, spec = self.task, self.rows, RampSpec.at(self.task.spec)
-        scans = np.intersect1d(rows, rows + 1) if self.relaxed else np.union1d(rows, rows + 1)
-        scans = scans[scans < len(task.rows)]
-        scans = scans[task.rows["measured"][scans]]
+        scans = self._limited_scans()
         if not len(scans):
             return
         terms = []
@@ -151,7 +157,7 @@ class DayProgram:
         )
         slack = spec.tolerance if self.relaxed else -ROUNDING
         change = now - before
-        self.program.constrain(
+        self._ramps = self.program.constrain(
             -spec.ramp_down - slack - change, spec.ramp_up + slack - change, *terms
         )
 
@@ -188,6 +194,12 @@ class DayProgram:
             return
         self._gain, self._drain = charge.efficiency, 1 / discharge.efficiency
         self._balance = program.constrain(0, 0, *balance(energy[:-1], self._gain, self._drain))
+        self._add_ends(energy, floor, soh, soc, installed_kwh)
+
+    def _add_ends(
+        self, energy: Ints, floor: float, soh: float, soc: float, installed_kwh: float
+    ) -> None:
+        program, design = self.program, self.task.settings.battery
         program.constrain_sum(0, 0, (1, energy[0]), (-(soc - floor) * soh, self._capacity))
         if self.day.stop < len(self.task.rows) or self.task.laps > 1:
             missed = program.variables(2, cost=MISSED_END_COST)

@@ -57,8 +57,8 @@ class RampOptimum(Optimum):
 
 def daily_plans(task: RampTask, size: Size, strict: bool = False) -> list[DayPlan]:
     task = task.changed(RAW_POWER)
-    battery = _linear(task, size)
-    prices = _prices(task, battery)
+    battery = linear_battery(task, size)
+    prices = prices_of(task, battery)
     if strict:
         prices = replace(prices, excess=1e3 * (1 + prices.curtailment + prices.discharge))
     state, plans = begin(task, size), []
@@ -73,7 +73,7 @@ def cost_bound(task: RampTask, size: Size) -> float:
 
     It holds for a run in which no penalty caps the source and no battery is replaced.
     """
-    battery = _linear(task, size)
+    battery = linear_battery(task, size)
     wear = _wear_price(task) / battery.discharge.best_efficiency
     prices = Prices(RampSpec.at(task.spec).reward_per_excess, wear, 0.0, 0.0)
     # A bound must allow the converter's full rating, even where the voltage would not.
@@ -128,7 +128,7 @@ def _plan_day(
     return plan
 
 
-def _linear(task: RampTask, size: Size) -> LinearBattery:
+def linear_battery(task: RampTask, size: Size) -> LinearBattery:
     if size.c_rate is not None:
         task = task.changed({"battery.c_rate": size.c_rate})
     capacity_kwh = size.capacity_kwh or task.default_size().capacity_kwh
@@ -144,7 +144,7 @@ def _wear_price(task: RampTask) -> float:
     return spec.reward_per_worn_kwh * spec.battery.life_per_fade * fade_kwh
 
 
-def _prices(task: RampTask, battery: LinearBattery) -> Prices:
+def prices_of(task: RampTask, battery: LinearBattery) -> Prices:
     spec = RampSpec.at(task.spec)
     waste = spec.reward_per_wasted_kw * task.rated_kw
     drain = 1 / battery.discharge.efficiency

@@ -1,0 +1,87 @@
+"""`bessgym bench`."""
+
+from dataclasses import replace
+from typing import Annotated
+
+from typer import Option
+
+from bessgym.errors import InputError
+from bessgym.experiments.cli.grouping import Invocation, grouped
+from bessgym.experiments.cli.options import POLICY_HELP, OutputOptions, Seed, TaskOptions, TuneOn
+
+SUITE_WORD = "suite"
+
+
+@grouped(task=SUITE_WORD)
+def command(
+    task: TaskOptions,
+    output: OutputOptions,
+    invocation: Invocation,
+    policy: Annotated[
+        list[str] | None,
+        Option(help=f"{POLICY_HELP} Repeatable. Your own joins the built-in ones."),
+    ] = None,
+    capacity_kwh: Annotated[float | None, Option(help="The battery's nameplate energy.")] = None,
+    mpc: Annotated[
+        bool, Option("--mpc", help="Add MPC under three forecasts; it is slow.")
+    ] = False,
+    tune_on: TuneOn = None,
+    seed: Seed = 0,
+) -> None:
+    """Rank policies at one size, with error bars. With no TASK, run the fixed suite."""
+    from bessgym.envs.lanes import split_arguments
+    from bessgym.experiments import bench, outputs, tables
+    from bessgym.experiments.cli import console
+    from bessgym.experiments.ranking.report import leaderboard_page
+    from bessgym.experiments.ranking.suite import SIZES, SUITE
+    from bessgym.policies.catalogue import is_built_in
+
+    storage, settings = split_arguments(task.settings())
+    if capacity_kwh is not None:
+        storage["capacity_kwh"] = capacity_kwh
+    is_suite = task.task == SUITE_WORD
+    if is_suite and (task.data or storage or settings or tune_on or policy):
+        raise InputError("The suite is fixed. Name a TASK to change its data, size or policies.")
+    outputs.check_folder(output.out)
+    boards = []
+    files: outputs.Files = {}
+    for name, size in SIZES.items() if is_suite else [(task.task, storage)]:
+        bound = replace(task, task=name).bound(settings)
+        own_only = not any(is_built_in(each, bound) for each in policy or ())
+        console.warn(invocation.warnings(bound))
+        with console.progress() as progress:
+            board = bench(
+                bound,
+                policies=None if own_only else policy,
+                also=policy or () if own_only else (),
+                mpc=mpc,
+                tune_on=[task.other_site(other) for other in tune_on or ()],
+                seed=seed,
+                progress=progress,
+                **size,
+            )
+        boards.append(board.to_dict())
+        if not output.as_json:
+            print(f"{SUITE}, {name}: " * is_suite + f"{board.answer}\n")
+            console.print_table(*tables.sizing_cells(board))
+            print()
+            console.print_notes([*tables.row_notes(board.results), *board.notes])
+            print(end="\n" * is_suite)
+        if output.out:
+            prefix = f"{name}-" * is_suite
+            files |= {
+                f"{prefix}table.csv": board.table,
+                f"{prefix}report.html": leaderboard_page(board),
+            }
+    content = boards[0]
+    if is_suite:
+        rows = [{"task": each["task"], **row} for each in boards for row in each["results"]]
+        head = {"format_version": content["format_version"], "task": None, "suite": SUITE}
+        content = head | {"results": rows, "tasks": [each | {"results": None} for each in boards]}
+    if output.as_json:
+        print(outputs.json_text(content))
+    if output.out:
+        files |= {"results.json": outputs.json_text(content)}
+        console.tell(
+            outputs.write_files(files | invocation.stored(None if is_suite else bound), output.out)
+        )

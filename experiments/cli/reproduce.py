@@ -1,0 +1,73 @@
+"""`bessgym reproduce`."""
+
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from bessgym.errors import InputError, unknown_name
+from bessgym.experiments.cli.grouping import Invocation, grouped
+from bessgym.experiments.cli.options import OutputOptions, ReadOptions
+from bessgym.registry import TASKS
+
+DISCLAIMER = (
+    "The data is not the paper's, so only arithmetic can match; other findings are patterns."
+)
+
+
+@grouped()
+def command(
+    reading: ReadOptions,
+    output: OutputOptions,
+    invocation: Invocation,
+    paper: Annotated[
+        str | None, Argument(metavar="[PAPER]", help="A task's name or its paper's first author.")
+    ] = None,
+    data: Annotated[
+        list[Path] | None, Argument(metavar="[DATA]...", help="By default the built-in sample.")
+    ] = None,
+) -> None:
+    """Run the papers' studies in their own settings, and print their findings beside ours."""
+    import pandas as pd
+
+    from bessgym.experiments import outputs
+    from bessgym.experiments.cli import console
+    from bessgym.sizing.results import FORMAT_VERSION
+
+    homes = {task: f"bessgym.experiments.reproduce.{task}" for task in TASKS}
+    papers = {task: import_module(home) for task, home in homes.items() if find_spec(home)}
+    if paper is not None:
+        authors = {each.PAPER.split()[0].strip(",").lower(): task for task, each in papers.items()}
+        chosen = authors.get(paper.lower(), paper)
+        if chosen not in papers:
+            raise unknown_name("paper", paper, [*papers, *authors])
+        papers = {chosen: papers[chosen]}
+    elif reading.given:
+        raise InputError("Flags that describe data need a PAPER and a DATA file.")
+    outputs.check_folder(output.out)
+    rows = []
+    for task, module in papers.items():
+        site = reading.site(data, task)
+        console.tell(f"Reproducing {task}")
+        findings = module.findings(site)
+        rows += [
+            {"task": task, "study": module.PAPER, "data": site.name, **vars(f)} for f in findings
+        ]
+        if not output.as_json:
+            print(f"{module.PAPER}\nOn: {site.name}. {DISCLAIMER}\n")
+            for each in findings:
+                print(
+                    f"[{each.verdict}] {each.claim}\n"
+                    f"    paper: {each.paper}\n    ours:  {each.ours}"
+                )
+            print()
+    text = outputs.json_text(
+        {"format_version": FORMAT_VERSION, "results": rows, "notes": [DISCLAIMER]}
+    )
+    if output.as_json:
+        print(text)
+    if output.out:
+        files: outputs.Files = {"results.json": text, "table.csv": pd.DataFrame(rows)}
+        console.tell(outputs.write_files(files | invocation.stored(None), output.out))

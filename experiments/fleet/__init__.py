@@ -1,0 +1,1 @@
+"""One sizing study over many sites, years and seeds, on all cores or on Dask."""

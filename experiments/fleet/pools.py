@@ -1,0 +1,131 @@
+"""Where units run: this process, all local cores, or a Dask cluster. Each hands out futures."""
+
+import multiprocessing
+import os
+import signal
+import threading
+import warnings
+from collections.abc import Callable
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
+from typing import Any
+
+from bessgym.errors import InputError, missing_extra
+
+
+class Serial:
+    """Each unit runs as it is submitted."""
+
+    workers = 1
+
+    def share(self, files: list[Path]) -> Any:
+        """What a unit needs in order to read these files."""
+        return files
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        try:
+            future.set_result(function(*arguments))
+        except Exception as error:  # it is reported with the unit
+            future.set_exception(error)
+        return future
+
+    def close(self) -> None:
+        pass
+
+
+class Local(Serial):
+    def __init__(self, workers: int) -> None:
+        self.workers = workers
+        self._pool = self._started()
+
+    def _started(self) -> ProcessPoolExecutor:
+        for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+            os.environ.setdefault(name, "1")
+        return ProcessPoolExecutor(
+            self.workers, multiprocessing.get_context("spawn"), _follow_parent
+        )
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        try:
+            return self._pool.submit(function, *arguments)
+        except BrokenProcessPool:
+            self._pool = self._started()
+            return self._pool.submit(function, *arguments)
+
+    def close(self) -> None:
+        running = list((self._pool._processes or {}).values())  # it has no way to stop busy ones
+        self._pool.shutdown(wait=False, cancel_futures=True)
+        for process in running:
+            process.terminate()
+            process.join()
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = multiprocessing.parent_process()
+
+    def watch() -> None:
+        assert parent
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class Cluster(Serial):
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise missing_extra("Dask", "cluster") from None
+        try:
+            self._client = Client(address, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"Cannot reach a Dask scheduler at {address} ({error}). Start one with "
+                "`dask scheduler`, and give its address."
+            ) from None
+        self._executor = self._client.get_executor(pure=False)
+
+    @property
+    def workers(self) -> int:  # type: ignore[override]
+        return max(sum(self._client.nthreads().values()), 1)
+
+    def share(self, files: list[Path]) -> Any:
+        # As a task's result, not scattered: Dask can then make it again for a lost worker.
+        contents = _Contents([(file.name, file.read_bytes()) for file in files])
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(_Contents.files, contents, pure=False)
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        return self._executor.submit(function, *arguments)
+
+    def close(self) -> None:
+        self._executor.shutdown(wait=False)
+        self._client.close()
+
+
+class _Contents:
+    """Opaque, so that Dask does not search the bytes for tasks."""
+
+    def __init__(self, files: list[tuple[str, bytes]]) -> None:
+        self._files = files
+
+    def files(self) -> list[tuple[str, bytes]]:
+        return self._files
+
+
+def pool_for(workers: int | None, scheduler: str | None) -> Serial:
+    if scheduler:
+        if workers:
+            raise InputError(
+                "A cluster has its own workers. Give --scheduler or --workers, not both."
+            )
+        return Cluster(scheduler)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    workers = workers or cores or 1
+    return Serial() if workers == 1 else Local(workers)

@@ -1,0 +1,1 @@
+"""Policies ranked at one size, with error bars."""

@@ -1,0 +1,71 @@
+"""How a task's headline is ranked and resampled. Each task's module here has `SCORING`."""
+
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bessgym.envs.simulate import Run, run_sizes
+from bessgym.policies.rules.base import NoBattery
+from bessgym.records import Floats, Ints
+from bessgym.tasks.base import Size, Task
+from bessgym.units import DAY_S
+
+
+class Scoring:
+    """As it stands, this serves a task whose headline is its reward."""
+
+    higher_is_better: ClassVar[bool] = True
+    style: ClassVar[str] = ".4g"
+    """The format of the headline."""
+    violations_title: ClassVar[str] = "violations"
+    gap_note: ClassVar[str] = "The gap runs from no battery, at 0%, to lp, at 100%."
+
+    def size(self, task: Task[Any]) -> Size:
+        """A size at which policies differ."""
+        return task.default_size()
+
+    def blocks(self, task: Task[Any]) -> tuple[Ints, str]:
+        """The block of each row of data, or -1 if it counts in none; and what a block is called."""
+        day = np.searchsorted(task.day_starts(), np.arange(len(task.rows)), "right") - 1
+        if len(task.rows) * task.step_s >= 70 * DAY_S:
+            return day // 7, "weeks"
+        return day, "days"
+
+    def resampled(self, run: Run, blocks: Ints, picks: Ints) -> Floats:
+        """The headline on each row of `picks`, a draw of blocks. Each once gives the run's own."""
+        reward = run.trace.filter(like="reward_").sum(axis=1)
+        return self.by_block(reward, blocks)[picks].sum(axis=1)
+
+    def violations(self, run: Run) -> float:
+        """How often, or how far, the run broke its constraint."""
+        return float(not run.feasible)
+
+    def gap_measure(self, run: Run) -> float:
+        """The figure in which the gap from no battery to the optimum is measured."""
+        return run.metrics[run.task.headline]
+
+    def gap_start(self, task: Task[Any], runs: Sequence[Run]) -> float:
+        return self.gap_measure(run_sizes(task, NoBattery(), [Size(0.0)])[0])
+
+    def merit(self, run: Run) -> tuple[float, ...]:
+        """What a rule is tuned for: first the constraint, then the headline. Higher is better."""
+        headline = run.metrics[run.task.headline]
+        signed = headline if self.higher_is_better else -headline
+        return 0.0 if run.feasible else -self.violations(run), np.nan_to_num(signed, nan=-np.inf)
+
+    @staticmethod
+    def by_block(values: Any, blocks: Ints) -> Floats:
+        """Sums of a run's steps by block. Where the data repeats, every lap adds to its block."""
+        of_step = np.resize(blocks, len(values))
+        return np.bincount(of_step + 1, np.asarray(values, float), blocks.max() + 2)[1:].astype(
+            float
+        )
+
+
+def scoring_for(task: Task[Any]) -> Scoring:
+    module = f"{__name__}.{task.name}"
+    known = task.name.isidentifier() and find_spec(module)
+    return import_module(module).SCORING if known else Scoring()

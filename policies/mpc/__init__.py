@@ -1,0 +1,1 @@
+"""Model predictive control. A module here, named for its task, defines `MPC`."""

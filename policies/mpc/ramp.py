@@ -1,0 +1,124 @@
+"""MPC for the ramp task: the fixed-size day program, over a short horizon, solved at every scan."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat
+
+from bessgym.envs.control import Replanning
+from bessgym.envs.simulate import begin
+from bessgym.errors import InputError
+from bessgym.policies.mpc.base import Mpc
+from bessgym.policies.optimal.ramp.day_program import ROUNDING, DayProgram, Prices
+from bessgym.policies.optimal.ramp.days import Day
+from bessgym.policies.optimal.ramp.fixed_size import linear_battery, prices_of
+from bessgym.records import Floats, Floats32, Ints, Records
+from bessgym.tasks.base import Size, Task
+from bessgym.tasks.ramp.settings import RAW_POWER
+from bessgym.tasks.ramp.step import RampSpec, RampState
+from bessgym.tasks.ramp.task import RampTask
+
+# Excess costs this much less with each scan ahead, since a later one may never come.
+DOUBT_PER_SCAN = 0.97
+# The program is built again once the battery has faded by this share.
+REBUILT_AFTER_FADE = 0.002
+
+
+class MPC(Mpc):
+    """Clouds beyond the forecast are met by drawing the charge to a target set by the source."""
+
+    horizon: Annotated[int, Field(ge=2, le=240)] = 12
+    """Scans that are planned."""
+    intercept: float = -0.3
+    """Target fullness at no output."""
+    slope: float = 1.6
+    """Added to the target at rated output."""
+    pull: NonNegativeFloat = 0.02
+    """Cost, each scan, of a unit of energy away from the target, against 1 for a unit of excess."""
+
+    @property
+    def task_settings(self) -> Mapping[str, Any]:
+        return RAW_POWER
+
+    def controller(self, task: Task[Any], size: Size) -> Replanning:
+        if not isinstance(task, RampTask):
+            raise InputError(f"This is the ramp task's MPC, not that of {task.name}.")
+        return Replanning(_Planner(self, task, size).plan)
+
+
+class _Planner:
+    def __init__(self, mpc: MPC, task: RampTask, size: Size) -> None:
+        self._mpc, self._task, self._size = mpc, task, size
+        self._forecaster = mpc.forecaster(task.rows["source"])
+        self._battery = linear_battery(task, size)
+        self._program = self._built(RampState.at(begin(task, size)).battery.soh)
+
+    def _built(self, soh: float) -> "HorizonProgram":
+        rows, task = np.arange(1, self._mpc.horizon + 1), self._task
+        return HorizonProgram(
+            *(task, self._battery, Day(1, len(rows) + 1, rows, rows), rows, soh),
+            soc=task.settings.battery.soc_start,
+            capacity_kwh=self._size.capacity_kwh,
+            prices=prices_of(task, self._battery),
+        )
+
+    def plan(self, step: int, state: Records) -> Floats32:
+        now, mpc = state[0], self._mpc
+        source = np.minimum(self._forecaster.ahead(step, mpc.horizon), now["output_cap"])
+        if not (source.any() or now["last_output"]):
+            return np.zeros(1, np.float32)
+        soh = now["battery"]["soh"]
+        if abs(soh - self._program.soh) > REBUILT_AFTER_FADE * soh:
+            self._program = self._built(soh)
+        targets = np.clip(mpc.intercept + mpc.slope * source, 0, 1)
+        power = self._program.first_move(source, now, targets, mpc.pull)
+        return np.array([power], np.float32)
+
+
+class HorizonProgram(DayProgram):
+    """The day's rows and variables, with a new source and start put into their bounds each scan."""
+
+    def _limited_scans(self) -> Ints:
+        return self.rows
+
+    def _add_ramp_limits(self, prices: Prices | None) -> None:
+        assert prices
+        first = self.program.highs.getNumCol()
+        super()._add_ramp_limits(prices)
+        doubt = np.tile(DOUBT_PER_SCAN ** np.arange(len(self.rows)), 2)
+        self.program.set_costs(first + np.arange(len(doubt)), prices.excess * doubt)
+        spec = RampSpec.at(self.task.spec)
+        self._limits = ROUNDING - spec.ramp_down, spec.ramp_up - ROUNDING
+        self._excess_price, self._pull = prices.excess, 0.0
+
+    def _add_ends(
+        self, energy: Ints, floor: float, soh: float, soc: float, installed_kwh: float
+    ) -> None:
+        design, count = self.task.settings.battery, len(self.rows)
+        self.soh, self._floor, self._start = soh, floor, energy[:1]
+        self._energy_per_soc = soh * installed_kwh / self.kwh_per_unit
+        self._window = (design.soc_max - floor) * self._energy_per_soc
+        self._away = self.program.variables(2 * count)
+        away = (1, self._away[:count]), (-1, self._away[count:])
+        self._targets = self.program.constrain(0, 0, (1, energy[1:]), *away)
+
+    def first_move(self, source: Floats, now: Any, targets: Floats, pull: float) -> float:
+        program = self.program
+        if pull != self._pull:
+            self._pull = pull
+            program.set_costs(self._away, pull * self._excess_price)
+        change = source - np.concatenate(([now["last_output"]], source[:-1]))
+        stored = min(
+            max((now["battery"]["soc"] - self._floor) * self._energy_per_soc, 0), self._window
+        )
+        program.set_bounds(self._start, stored, stored)
+        program.set_bounds(self._charge, 0, np.minimum(source, self.charge_limit))
+        program.set_row_bounds(self._ramps, self._limits[0] - change, self._limits[1] - change)
+        program.set_row_bounds(self._targets, targets * self._window, targets * self._window)
+        curtails = self._curtail[0] >= 0
+        if curtails:
+            program.set_row_bounds(self._shed, 0, source)
+        values = program.solve()
+        power = values[self._discharge[0]] - values[self._charge[0]]
+        return power - values[self._curtail[0]] * curtails
