@@ -47,11 +47,30 @@ def page(
     charts: Sequence[Chart],
     table_notes: Sequence[str] = (),
 ) -> str:
+    return plain_page(
+        *(f"{title}: {task.name}, {task.site.name}", answer, cells),
+        warnings=task.warnings,
+        notes=notes,
+        charts=charts,
+        table_notes=table_notes,
+    )
+
+
+def plain_page(
+    title: str,
+    answer: str,
+    cells: tables.Cells,
+    *,
+    warnings: Sequence[str],
+    notes: Sequence[str],
+    charts: Sequence[Chart],
+    table_notes: Sequence[str] = (),
+) -> str:
     templates = Environment(loader=PackageLoader("bessgym.experiments"), autoescape=True)
     return templates.get_template("report.html").render(
-        title=f"{title}: {task.name}, {task.site.name}",
+        title=title,
         answer=answer,
-        warnings=task.warnings,
+        warnings=warnings,
         notes=notes,
         header=cells[0],
         rows=cells[1],

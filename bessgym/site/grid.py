@@ -1,23 +1,26 @@
 """Put stamped rows on a regular grid, and count every repair."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 
 from bessgym.errors import InputError
-from bessgym.units import duration_text
+from bessgym.site.reading import limits
+from bessgym.units import YEAR_S, duration_text
 
-MAX_STEPS = 12_000_000
 # A logger's clock may wander by this share of a step before a stamp is refused.
 JITTER = 0.2
+ROUND_STEPS_S = (1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 300, 600, 900, 1200, 1800, 3600)
 
 
-def localised(frame: pd.DataFrame, tz: str | None) -> pd.DataFrame:
+def localised(frame: pd.DataFrame, tz: str | datetime.tzinfo | None) -> pd.DataFrame:
     """Read stamps without a zone as clock time in `tz`, or show zoned ones in it."""
     if tz is None:
         return frame
     try:
         pd.Timestamp(0, tz=tz)
-    except (KeyError, ValueError, OSError):
+    except (LookupError, ValueError, OSError):
         raise InputError(
             f"Unknown time zone {tz!r}. Give --tz a name like Europe/Berlin."
         ) from None
@@ -47,20 +50,16 @@ def regular(frame: pd.DataFrame) -> tuple[pd.DataFrame, float, list[str]]:
         )
         frame = frame.sort_index(kind="stable")
     stamps_us = frame.index.asi8
-    step_us = _usual_step_us(stamps_us)
+    step_us = usual_step_us(frame.index)
     position = (stamps_us - stamps_us[0]) / step_us
     slots = np.rint(position).astype(np.int64)
     step = duration_text(step_us / 1e6)
-    if slots[-1] >= MAX_STEPS:
-        raise InputError(
-            f"The stamps from {frame.index[0]} to {frame.index[-1]} make {slots[-1] + 1:,} steps "
-            f"of {step}; the limit is {MAX_STEPS:,}. Correct any stray stamp, or use less data."
-        )
+    refuse_huge_grid(frame.index, step_us)
     off_grid = np.abs(position - slots)
     if off_grid.max() > JITTER:
         raise InputError(
             f"The stamp {frame.index[off_grid > JITTER][0]} is off the {step} grid of the other "
-            "rows. Resample the data to one step, or remove that row."
+            "rows. Remove that row, or give --step-s to average the rows over steps of that length."
         )
     if off_grid.any():
         repairs.append(f"{np.count_nonzero(off_grid):,} stamps were rounded to the {step} grid.")
@@ -77,9 +76,50 @@ def regular(frame: pd.DataFrame) -> tuple[pd.DataFrame, float, list[str]]:
     return pd.DataFrame(values, index.rename("time"), frame.columns), step_us / 1e6, repairs
 
 
-def _usual_step_us(stamps_us: np.ndarray) -> int:
-    steps = np.diff(stamps_us)
+def usual_step_us(index: pd.DatetimeIndex) -> int:
+    steps = np.diff(np.sort(index.as_unit("us").asi8, kind="stable"))
+    if len(steps) and steps.min() == steps.max() > 0:
+        return int(steps[0])
     lengths, counts = np.unique(steps[steps > 0], return_counts=True)
     if not len(lengths):
         raise InputError("The data has fewer than two distinct stamps. Supply a time series.")
+    if (
+        counts.max() < 0.8 * counts.sum()
+    ):  # a wandering clock: the middle one, if it is a round step
+        middle_us = np.median(steps[steps > 0])
+        for round_s in ROUND_STEPS_S:
+            if abs(middle_us / 1e6 / round_s - 1) < 0.05:
+                return round_s * 1_000_000
     return int(lengths[counts.argmax()])
+
+
+def refuse_huge_grid(index: pd.DatetimeIndex, step_us: float | None = None) -> None:
+    """Refuse a span, or a grid over it, that a stray stamp would make."""
+    span_us = int(index.asi8.max()) - int(index.asi8.min())
+    steps = round(span_us / step_us) + 1 if step_us else 0
+    if span_us / 1e6 > limits.SPAN_YEARS * YEAR_S * 1.001:
+        made = f"span more than the limit of {limits.SPAN_YEARS} years"
+    elif step_us and steps > limits.ROWS:
+        made = (
+            f"make {steps:,} steps of {duration_text(step_us / 1e6)}; the limit is {limits.ROWS:,}"
+        )
+    elif steps > max(limits.STEPS_PER_ROW * len(index), 100_000):
+        made = f"make {steps:,} steps for only {len(index):,} rows, past the limit on gaps"
+    else:
+        return
+    raise InputError(
+        f"The stamps from {index.min()} to {index.max()} {made}. Correct any stray stamp, or use "
+        "less data."
+    )
+
+
+def averaged(frame: pd.DataFrame, step_s: float) -> pd.DataFrame:
+    """The mean of the rows that begin in each step of the clock."""
+    step_us = round(step_s * 1e6)
+    refuse_huge_grid(frame.index, step_us)
+    means = frame.resample(pd.Timedelta(microseconds=step_us)).mean()
+    if usual_step_us(frame.index) > 1.5 * step_us:
+        raise InputError(
+            f"Steps of {duration_text(step_s)} are finer than the data. Give --step-s a longer one."
+        )
+    return means

@@ -1,30 +1,51 @@
-"""Reading a site from a file."""
+"""Reading a site from files."""
 
 import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from bessgym.errors import InputError
+from bessgym.site.reading.doubts import implausible
+from bessgym.site.reading.files import Opener
+from bessgym.site.reading.options import Options
+from bessgym.site.reading.series import Series, gridded
+from bessgym.site.reading.table import Log
 from bessgym.site.site import Site
 
+File = str | os.PathLike[str]
 
-def read(path: str | os.PathLike[str], **options: Any) -> Site:
-    """Read Parquet or a plain CSV file. The options are those of `Site.from_frame`."""
-    file = Path(path)
-    try:
-        with file.open("rb") as opened:
-            is_parquet = opened.read(4) == b"PAR1"
-        table = pd.read_parquet(file) if is_parquet else pd.read_csv(file, low_memory=False)
-    except OSError as error:
-        raise InputError(
-            f"Cannot read {file}: {error.strerror or error}. Check the path."
-        ) from None
-    except ValueError as error:
-        raise InputError(
-            f"Cannot read {file} ({str(error).strip()}). Supply Parquet, or a UTF-8 CSV file with "
-            "commas, one header row and a column of ISO 8601 stamps."
-        ) from None
-    options.setdefault("name", file.name)
-    return Site.from_frame(table, **options)
+
+@dataclass(frozen=True)
+class Reading:
+    """A site, and how it was read."""
+
+    site: Site
+    series: Series
+    how: list[str]
+
+
+def read(path: File | Sequence[File], **options: Any) -> Site:
+    """Read a site from a file, or from several that follow each other in time.
+
+    CSV and other text, Excel, Parquet, weather files, and gzip or zip of them are accepted. Where
+    two readings remain, an `InputError` names the option that settles it. The options are `name`
+    and the data flags of the command line, with underscores; `docs/data.md` lists them.
+    """
+    return reading(path, **options).site
+
+
+def reading(path: File | Sequence[File], *, name: str | None = None, **given: Any) -> Reading:
+    options, log = Options.of(given), Log()
+    paths = [path] if isinstance(path, str | os.PathLike) else path
+    if not isinstance(paths, Sequence) or not paths or isinstance(paths, bytes):
+        raise InputError("read takes a path or a list of paths. For a table, use Site.from_frame.")
+    files = [Path(each) for each in paths]
+    opener = Opener(options, log)
+    tables = [table for file in files for table in opener.tables(file)]
+    series = gridded(tables, options, log, guess_ends=True)
+    name = name or files[0].name + (f" and {len(files) - 1} more" if len(files) > 1 else "")
+    site = Site._of_series(series, options, log, name)
+    site = replace(site, warnings=(*site.warnings, *implausible(site.frame, site.step_s)))
+    return Reading(site, series, list(dict.fromkeys(log.how)))

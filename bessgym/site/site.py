@@ -1,18 +1,19 @@
 """A site: checked time series on a regular grid."""
 
 import hashlib
-import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from bessgym.errors import InputError
 from bessgym.records import Flags, Floats
-from bessgym.site.columns import site_series, time_indexed
-from bessgym.site.grid import localised, regular
+from bessgym.site.minutes import minutes_of
+from bessgym.site.reading.options import Options
+from bessgym.site.reading.series import Series, gridded
+from bessgym.site.reading.table import Log, Table
 from bessgym.units import duration_text
 
 
@@ -37,36 +38,22 @@ class Site:
 
     @classmethod
     def from_frame(
-        cls,
-        frame: pd.DataFrame | pd.Series,
-        *,
-        pv: str | None = None,
-        wind: str | None = None,
-        load: str | None = None,
-        ghi: str | None = None,
-        unit: str | None = None,
-        tz: str | None = None,
-        rated_kw: float | None = None,
-        name: str = "data",
+        cls, frame: pd.DataFrame | pd.Series, *, name: str = "data", **options: Any
     ) -> Self:
-        """Check a table and put it on a grid.
+        """Check a table and put it on a grid. The options are those of `bessgym.read`.
 
-        `pv`, `wind`, `load` and `ghi` name columns that do not carry a Site's own names, and
-        `unit` is theirs (W, kW, MW, pu, or m/s for wind) unless the name ends in it.
+        `pv`, `wind`, `load` and `ghi` name columns whose names do not tell their role, `unit` is
+        theirs unless the name has it, `tz` is the site's zone and `rated_kw` its rating.
         """
-        table = pd.DataFrame(frame)
-        if table.empty:
-            raise InputError(f"{name} has no rows of data. Supply at least one day.")
-        if table.columns.has_duplicates:
-            twice = table.columns[table.columns.duplicated()][0]
-            raise InputError(f"Two columns are named {twice!r}. Rename or remove one.")
-        if rated_kw is not None and not 0 < rated_kw < math.inf:
-            raise InputError(f"The rated power is {rated_kw} kW. Give --rated-kw a number above 0.")
-        roles = {"pv": pv, "wind": wind, "load": load, "ghi": ghi}
-        named = {role: column for role, column in roles.items() if column is not None}
-        series, chosen = site_series(time_indexed(table), named, unit, rated_kw)
-        gridded, step_s, repairs = regular(localised(series, tz))
-        return cls(gridded, step_s, name, rated_kw, chosen, warnings=tuple(repairs))
+        told, log = Options.of(options), Log()
+        series = gridded([Table(pd.DataFrame(frame), name)], told, log, guess_ends=False)
+        return cls._of_series(series, told, log, name)
+
+    @classmethod
+    def _of_series(cls, series: Series, options: Options, log: Log, name: str) -> Self:
+        chosen = tuple(pick.series for pick in series.picks if pick.chosen)
+        notes, warnings = (tuple(dict.fromkeys(each)) for each in (log.notes, log.warnings))
+        return cls(series.frame, series.step_s, name, options.rated_kw, chosen, notes, warnings)
 
     @property
     def duration_s(self) -> float:
@@ -111,6 +98,19 @@ class Site:
             f"{column} lacks {missing.sum():,} steps ({missing.mean():.2%}) in {len(starts):,} "
             f"gaps; the longest is {duration_text(lengths.max() * self.step_s)} from "
             f"{self.frame.index[starts[lengths.argmax()]]:%Y-%m-%d %H:%M}."
+        )
+
+    def downscaled(self, seed: int = 0) -> Self:
+        """The site at one-minute steps, with synthetic clouds on its PV power or irradiance."""
+        frame, note, warnings = minutes_of(self.frame, self.step_s, self.rated_kw, seed)
+        return replace(
+            self,
+            frame=frame,
+            step_s=60.0,
+            name=f"{self.name} (synthetic minutes)",
+            notes=(*self.notes, note),
+            warnings=(*self.warnings, *warnings),
+            synthetic=True,
         )
 
     def rows(self, first: int, stop: int) -> Self:

@@ -5,7 +5,7 @@ import sys
 import typer
 
 from bessgym.errors import InputError
-from bessgym.experiments.cli import bench, reproduce, simulate, size, train
+from bessgym.experiments.cli import bench, inspect, reproduce, simulate, size, train
 
 app = typer.Typer(
     help="How much storage a plant needs, under which controller, and how far that is from the "
@@ -19,6 +19,7 @@ app.command("size")(size.command)
 app.command("bench")(bench.command)
 app.command("train")(train.command)
 app.command("simulate")(simulate.command)
+app.command("inspect")(inspect.command)
 app.command("reproduce")(reproduce.command)
 
 

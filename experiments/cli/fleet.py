@@ -27,7 +27,7 @@ SOME_SITES_FAILED = 1
 def run_fleet(task: TaskOptions, output: OutputOptions, invocation: Invocation) -> None:
     assert invocation.study
     values, extras, path = invocation.values, invocation.extras, invocation.study.path
-    if task.downscale:
+    if task.reading.downscale:
         raise InputError("A fleet cannot be downscaled. Size each coarse site alone.")
     task_entry(task.task).load("task").defaults.changed(task.settings())
     sites = _sites(extras.get("sites"), task, path)
@@ -105,7 +105,7 @@ def _sites(entries: Any, task: TaskOptions, study: Path) -> list[FleetSite]:
 
 
 def _site(entry: dict[str, Any], task: TaskOptions, study: Path) -> FleetSite:
-    kinds = {each.name: each.type for each in fields(ReadOptions)}
+    kinds = {each.name: each.type for each in fields(ReadOptions) if each.name != "downscale"}
     kinds |= {"name": str, "data": list[Path], "set": dict[str, Any]}
     given = {}
     for key, value in anchored(

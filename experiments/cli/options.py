@@ -19,27 +19,65 @@ def _column(what: str) -> Any:
     return Option(metavar="COLUMN", help=f"The column that holds {what}.")
 
 
+def _one_of(choices: str, meaning: str) -> Any:
+    return Option(metavar=choices, help=meaning)
+
+
 @dataclass
 class ReadOptions:
-    """How to read a file. The names are the keywords of `bessgym.read`."""
+    """How to read a file. Except `downscale`, the names are keywords of `bessgym.read`."""
 
-    pv: Annotated[str | None, _column("PV power")] = None
-    wind: Annotated[str | None, _column("wind power or speed")] = None
+    pv: Annotated[str | None, _column("PV power or energy")] = None
+    wind: Annotated[str | None, _column("wind power, energy or speed")] = None
     load: Annotated[str | None, _column("the load")] = None
-    ghi: Annotated[str | None, _column("irradiance in W/m²")] = None
-    unit: Annotated[str | None, Option(help="Unit of the power columns: W, kW, MW or pu.")] = None
-    tz: Annotated[str | None, Option(help="The site's time zone, such as Europe/Berlin.")] = None
+    ghi: Annotated[str | None, _column("irradiance")] = None
+    temp: Annotated[str | None, _column("air temperature")] = None
+    price: Annotated[str | None, _column("the price of energy")] = None
+    unit: Annotated[
+        str | None, Option(help="The columns' unit: W, kW, MW, Wh, kWh, MWh, pu, m/s, W/m2, ...")
+    ] = None
+    energy: Annotated[
+        str | None, _one_of("interval|counter", "Energy is per interval, or a running counter.")
+    ] = None
     rated_kw: Annotated[
         float | None, Option(help="The plant's rating; by default the series' maximum.")
     ] = None
+    time: Annotated[str | None, _column("the stamps; DATE+CLOCK joins several")] = None
+    tz: Annotated[str | None, Option(help="The site's time zone, such as Europe/Berlin.")] = None
+    date_order: Annotated[
+        str | None, _one_of("dmy|mdy|ymd", "The order of day, month and year.")
+    ] = None
+    year: Annotated[int | None, Option(help="The year of a typical year's dates.")] = None
+    stamps: Annotated[
+        str | None, _one_of("start|end", "Which end of its interval a stamp marks.")
+    ] = None
+    step_s: Annotated[
+        float | None, Option(help="Average the rows over steps of this many seconds.")
+    ] = None
+    decimal: Annotated[str | None, _one_of("point|comma", "The decimal mark.")] = None
+    missing: Annotated[str | None, Option(help="A text or number that marks a gap.")] = None
+    encoding: Annotated[str | None, Option(help="The text's encoding, such as cp1252.")] = None
+    sheet: Annotated[str | None, Option(help="The workbook's sheet.")] = None
+    downscale: Annotated[
+        bool, Option("--downscale", help="Make synthetic minutes from coarse PV or irradiance.")
+    ] = False
 
-    def site(self, data: Path | None, task: str) -> "Site":
-        """The user's file or, without one, the task's sample."""
-        given = {name: value for name, value in vars(self).items() if value is not None}
-        if data is not None:
-            return bessgym.read(data, **given)
-        if given:
-            flag = "--" + next(iter(given)).replace("_", "-")
+    @property
+    def given(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if v is not None and k != "downscale"}
+
+    def site(self, data: Path | list[Path] | None, task: str) -> "Site":
+        """The user's files, downscaled if asked, or without any the task's sample."""
+        return self.refined(self.measured(data, task))
+
+    def refined(self, site: "Site") -> "Site":
+        return site.downscaled() if self.downscale else site
+
+    def measured(self, data: Path | list[Path] | None, task: str) -> "Site":
+        if data:
+            return bessgym.read(data, **self.given)
+        if self.given:
+            flag = "--" + next(iter(self.given)).replace("_", "-")
             raise InputError(
                 f"{flag} describes a data file, but none was given. Name one after TASK."
             )
@@ -55,7 +93,8 @@ class TaskOptions:
         str, Argument(metavar="TASK", help=f"One of: {', '.join(TASKS)}.", show_default=False)
     ] = ""
     data: Annotated[
-        Path | None, Argument(metavar="[DATA]", help="A data file; by default the built-in sample.")
+        list[Path] | None,
+        Argument(metavar="[DATA]...", help="One site's files; by default the built-in sample."),
     ] = None
     assignments: Annotated[
         list[str] | None,
@@ -69,19 +108,21 @@ class TaskOptions:
 
     def other_site(self, name: str) -> "Site":
         """A further file, read with the same flags, or the word `sample`."""
-        return (
-            bessgym.sample(self.task)
-            if name == "sample"
-            else self.reading.site(Path(name), self.task)
-        )
+        if name == "sample":
+            return bessgym.sample(self.task)
+        site = self.reading.measured(Path(name), self.task)
+        return self.reading.refined(site) if site.step_s > 60 else site
 
-    def bound(self, settings: dict[str, Any] | None = None) -> "Task[Any]":
+    def bound(
+        self, settings: dict[str, Any] | None = None, site: "Site | None" = None
+    ) -> "Task[Any]":
         from bessgym.registry import task_entry
         from bessgym.tasks.base import make_task
 
         settings = self.settings() if settings is None else settings
         task_entry(self.task).load("task").defaults.changed(settings)  # before a long read
-        return make_task(self.task, self.reading.site(self.data, self.task), settings)
+        site = site or self.reading.measured(self.data, self.task)
+        return make_task(self.task, self.reading.refined(site), settings)
 
 
 @dataclass

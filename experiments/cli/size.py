@@ -1,5 +1,6 @@
 """`bessgym size`."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -34,7 +35,7 @@ def command(
     """The best size under each policy, beside the perfect-foresight optimum."""
     from bessgym.experiments import outputs
     from bessgym.experiments.cli import console
-    from bessgym.sizing import size
+    from bessgym.sizing import size, size_downscaled
 
     if invocation.extras:
         from bessgym.experiments.cli.fleet import run_fleet
@@ -42,13 +43,14 @@ def command(
         return run_fleet(task, output, invocation)
     if workers or scheduler:
         raise InputError("--workers and --scheduler serve a fleet: give --study a file with sites.")
-    bound = task.bound()
+    coarse = task.reading.measured(task.data, task.task) if task.reading.downscale else None
+    bound = task.bound(site=coarse)
+    sized = partial(size_downscaled, bound.name, coarse, **task.settings()) if coarse else None
     others = [task.other_site(name) for name in tune_on or ()]
     outputs.check_folder(output.out)
     console.warn(invocation.warnings(bound))
     with console.progress() as progress:
-        sizing = size(
-            bound,
+        sizing = (sized or partial(size, bound))(
             policies=policy,
             tune_on=others,
             min_kwh=min_kwh,

@@ -20,8 +20,8 @@ def scan_length_s(settings: RampSettings, step_s: float) -> float:
     if settings.scan_s is None and step_s > COARSEST_STEP_PER_PERIOD * settings.limit_period_s:
         raise InputError(
             f"Data at steps of {step} is too coarse to judge a limit per {period}: its means hide "
-            f"the ramps. Supply finer data or, if your rule is a limit per {step}, add "
-            f"--set limit_period_s={step_s:g}."
+            f"the ramps. Supply finer data, add --downscale to size PV from synthetic minutes or, "
+            f"if your rule is a limit per {step}, add --set limit_period_s={step_s:g}."
         )
     scan_s = settings.scan_s or max(settings.limit_period_s, step_s)
     steps = scan_s / step_s

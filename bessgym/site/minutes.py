@@ -1,0 +1,75 @@
+"""A site's coarse series at one-minute steps."""
+
+import numpy as np
+import pandas as pd
+
+from bessgym.errors import InputError
+from bessgym.records import Floats
+from bessgym.site.downscale import synthetic_minutes
+from bessgym.site.reading import limits
+from bessgym.units import DAY_S, duration_text
+
+STEPS_MIN = (3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
+SOLAR = ("pv_kw", "ghi_wm2")
+# The clear sky is taken from the brightest of the days around, so it needs some.
+LEAST_DAYS, ENOUGH_DAYS = 3, 28
+# An inverter is taken to clip if this share of the generating steps lies within 1% of the peak.
+CLIPPED_SHARE = 0.005
+
+
+def minutes_of(
+    frame: pd.DataFrame, step_s: float, rated_kw: float | None, seed: int
+) -> tuple[pd.DataFrame, str, list[str]]:
+    """The frame by the minute, a note that says how it was made, and warnings."""
+    step = duration_text(step_s)
+    solar = [name for name in SOLAR if name in frame and frame[name].notna().any()]
+    if not solar:
+        raise InputError(
+            "Only PV power and irradiance can be downscaled, and the data has neither. Name its "
+            "column with --pv or --ghi, or supply finer data."
+        )
+    if step_s / 60 not in STEPS_MIN:
+        raise InputError(
+            f"Data at steps of {step} cannot be downscaled; steps of 3 min to 1 h that divide an "
+            "hour can. " + ("Leave out --downscale." if step_s < 180 else "Supply such data.")
+        )
+    if seed < 0:
+        raise InputError(f"The seed is {seed}. Give a whole number from 0 up.")
+    per_step, days = round(step_s / 60), len(frame) * step_s / DAY_S
+    limits.refuse_above(limits.ROWS, len(frame) * per_step, "rows", "The downscaled data")
+    if days < LEAST_DAYS:
+        raise InputError(
+            f"Downscaling needs at least {LEAST_DAYS} days, to tell clouds from a clear sky. "
+            "Supply more, best a year."
+        )
+    warnings = []
+    if days < ENOUGH_DAYS:
+        warnings.append(
+            f"{days:.0f} days show little of a clear sky, so the synthetic ramps may be far off. "
+            "Supply a month at least, best a year."
+        )
+    series = {}
+    for name in frame:
+        means = frame[name].to_numpy()
+        if name in solar:
+            ceiling = _ceiling_kw(means, rated_kw) if name == "pv_kw" else np.inf
+            series[name] = synthetic_minutes(means, step_s, seed, ceiling)
+        elif name.startswith("wind"):  # held steady, it would show false ramps
+            warnings.append(f"{name} cannot be downscaled, and was left out.")
+        else:
+            series[name] = np.repeat(means, per_step)
+    index = pd.date_range(frame.index[0], periods=len(frame) * per_step, freq="min", name="time")
+    note = (
+        f"The minutes are synthetic: seeded clouds that keep each {step} mean. In sunny climates "
+        "they can ask for twice the storage that measured minutes do; see docs/data.md."
+    )
+    if "pv_kw" in solar:
+        note += " They are those of a rooftop; source.area_ha smooths them for a large plant."
+    return pd.DataFrame(series, index), note, warnings
+
+
+def _ceiling_kw(means_kw: Floats, rated_kw: float | None) -> float | None:
+    """The rating, unless the series shows an inverter's limit below it."""
+    peak_kw = np.nanmax(means_kw)
+    at_peak = np.sum(means_kw > 0.99 * peak_kw)
+    return None if at_peak > max(CLIPPED_SHARE * np.sum(means_kw > 0.01 * peak_kw), 5) else rated_kw

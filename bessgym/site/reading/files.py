@@ -1,0 +1,194 @@
+"""Opening and unpacking files. Their content tells their format, never their extension."""
+
+import codecs
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+
+import pyarrow as pa
+
+from bessgym.errors import InputError
+from bessgym.site.reading import limits
+from bessgym.site.reading.layout import text_table
+from bessgym.site.reading.names import known_words
+from bessgym.site.reading.options import Options
+from bessgym.site.reading.table import Log, Table
+from bessgym.site.reading.weather import weather_table
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gb18030", "cp932", "cp949", "latin-1")
+_DAMAGED = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError, EOFError, RuntimeError)
+_NOT_DATA = (".md", ".pdf", ".html", ".png", ".jpg", ".xml", ".doc", ".docx")
+_DEEPEST = 2
+
+
+class Opener:
+    """Turns the files of one site into tables, within one budget of bytes and files."""
+
+    def __init__(self, options: Options, log: Log) -> None:
+        self.options, self.log = options, log
+        self.bytes_left, self.files = limits.UNPACKED_BYTES, 0
+
+    def tables(self, path: Path) -> Iterator[Table]:
+        try:
+            limits.refuse_above(limits.FILE_BYTES, path.stat().st_size, "bytes", path.name)
+            with path.open("rb") as opened:
+                content = self._taken(opened, path.name)
+        except OSError as error:
+            raise InputError(
+                f"Cannot read {path}: {error.strerror or error}. Check the path."
+            ) from None
+        yield from self._tables(content, path.name, depth=0)
+
+    def _taken(self, stream: io.BufferedIOBase, name: str) -> bytes:
+        pieces = []
+        while piece := stream.read(1 << 24):
+            self._spend(len(piece), name)
+            pieces.append(piece)
+        return b"".join(pieces)
+
+    def _spend(self, count: int, name: str) -> None:
+        self.bytes_left -= count
+        used = limits.UNPACKED_BYTES - self.bytes_left
+        limits.refuse_above(limits.UNPACKED_BYTES, used, "bytes once unpacked", name)
+
+    def _tables(self, content: bytes, name: str, depth: int) -> Iterator[Table]:
+        if content.startswith((b"\x1f\x8b", b"PK\x03\x04", b"PK\x05\x06")):
+            try:
+                members = self._unpacked(content, name, depth)
+            except InputError:
+                raise
+            except (*_DAMAGED, ValueError) as error:
+                raise InputError(
+                    f"Cannot unpack {name} ({error}). Download it again, or unpack it yourself."
+                ) from None
+            if members is not None:
+                for member, inner in members:
+                    yield from self._tables(inner, member, depth + 1)
+                return
+        self.files += 1
+        limits.refuse_above(limits.FILES, self.files, "files", "The data")
+        yield self._table(content, name)
+
+    def _unpacked(self, content: bytes, name: str, depth: int) -> list[tuple[str, bytes]] | None:
+        """An archive's members, or None for a workbook."""
+        if depth > _DEEPEST:
+            raise InputError(f"{name} is an archive within archives. Unpack it first.")
+        if content.startswith(b"\x1f\x8b"):
+            self.bytes_left += len(content)
+            return [(name, self._taken(gzip.GzipFile(fileobj=io.BytesIO(content)), name))]
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        names = archive.namelist()
+        limits.refuse_above(limits.FILES, len(names), "files", name)
+        size = sum(member.file_size for member in archive.infolist())
+        self._spend(size - len(content), name)
+        if "xl/workbook.xml" in names:
+            limits.refuse_above(limits.WORKBOOK_BYTES, size, "bytes in an unpacked workbook", name)
+            return None
+        if "content.xml" in names or "xl/workbook.bin" in names:
+            raise _other_spreadsheet(name)
+        wanted = sorted(filter(_may_be_data, names))
+        if not wanted:
+            raise InputError(f"{name} holds no data file. Supply CSV, Excel or Parquet.")
+        self.log.how.append(f"Unpacked {', '.join(wanted)} from {name}.")
+        members = []
+        for member in wanted:
+            with archive.open(member) as opened:  # never more than the size that was counted
+                members.append((member, opened.read(archive.getinfo(member).file_size + 1)))
+        return members
+
+    def _table(self, content: bytes, name: str) -> Table:
+        if content.startswith(b"PAR1"):
+            self.log.how.append("Parquet.")
+            return _parquet_table(content, name)
+        if content.startswith(b"PK"):
+            from bessgym.site.reading.workbook import workbook_table
+
+            if zipfile.is_zipfile(io.BytesIO(content)):
+                return workbook_table(content, name, self.options.sheet, self.log)
+        if content.startswith(b"\xd0\xcf\x11\xe0"):
+            raise _other_spreadsheet(name)
+        text = self._decoded(content, name)
+        return weather_table(text, name, self.log) or text_table(text, name, self.log)
+
+    def _decoded(self, content: bytes, name: str) -> str:
+        encoding = self.options.encoding or _encoding(content)
+        try:
+            text = content.decode(encoding)
+        except (LookupError, ValueError) as error:
+            raise InputError(
+                f"Cannot read {name} as {encoding} text ({error}). Name its encoding with "
+                "--encoding, such as cp1252, or export it again."
+            ) from None
+        text = text.lstrip("\ufeff").rstrip("\0\x1a")
+        if "\0" in text:
+            raise InputError(
+                f"{name} is damaged, or is not text. Supply CSV, Excel (.xlsx) or Parquet."
+            )
+        assumed = encoding in _CODE_PAGES and not self.options.encoding
+        self.log.how.append(
+            f"Text in {encoding}" + (", assumed; --encoding sets it." if assumed else ".")
+        )
+        return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    head = content[:20_000]
+    for encoding, zeros in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
+        if zeros.count(0) > len(head) / 3:
+            return encoding
+    if content.isascii() or _decodes(content, "utf-8"):
+        return "utf-8"
+    # A few letters among digits defeat statistics, so take the page that spells known names.
+    pages = sorted(_CODE_PAGES, key=lambda page: -known_words(head.decode(page, "replace")))
+    return next(page for page in pages if _decodes(content, page))
+
+
+def _decodes(content: bytes, encoding: str) -> bool:
+    try:
+        content.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _may_be_data(member: str) -> bool:
+    path = PurePosixPath(member.lower())
+    hidden = any(part.startswith((".", "__macosx", "readme", "licen")) for part in path.parts)
+    return not (hidden or member.endswith("/") or path.suffix in _NOT_DATA)
+
+
+def _other_spreadsheet(name: str) -> InputError:
+    return InputError(
+        f"{name} is an .xls, .xlsb, .ods or password-protected workbook. Save it as .xlsx or CSV."
+    )
+
+
+def _parquet_table(content: bytes, name: str) -> Table:
+    import pyarrow.parquet as pq
+
+    try:
+        file = pq.ParquetFile(pa.BufferReader(content))
+        about = file.metadata
+        limits.check_shape(about.num_rows, about.num_columns, name)
+        size = sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
+        limits.refuse_above(limits.UNPACKED_BYTES, size, "bytes once unpacked", name)
+        return Table(file.read().to_pandas(), name)
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, LookupError, TypeError) as error:
+        raise InputError(
+            f"Cannot read {name} as Parquet ({str(error).strip()}). Export it again."
+        ) from None

@@ -1,0 +1,67 @@
+"""What a user can say to settle each doubt."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+from bessgym.errors import InputError, unknown_name
+
+ROLES = ("pv", "wind", "load", "ghi", "temp", "price")
+_CHOICES = {
+    "date_order": ("dmy", "mdy", "ymd"),
+    "stamps": ("start", "end"),
+    "decimal": ("point", "comma"),
+    "energy": ("interval", "counter"),
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `bessgym.read`. None leaves a matter to the evidence in the file."""
+
+    pv: str | None = None
+    wind: str | None = None
+    load: str | None = None
+    ghi: str | None = None
+    temp: str | None = None
+    price: str | None = None
+    unit: str | None = None
+    energy: str | None = None
+    rated_kw: float | None = None
+    time: str | None = None
+    tz: str | None = None
+    date_order: str | None = None
+    year: int | None = None
+    stamps: str | None = None
+    step_s: float | None = None
+    decimal: str | None = None
+    missing: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        known = [each.name for each in fields(cls)]
+        for key in given:
+            if key not in known:
+                raise unknown_name("option", key, known)
+        return cls(**given)
+
+    def __post_init__(self) -> None:
+        for key, choices in _CHOICES.items():
+            if (value := getattr(self, key)) not in (None, *choices):
+                raise unknown_name(f"--{key.replace('_', '-')}", str(value), choices)
+        if self.rated_kw is not None and not 0 < self.rated_kw < math.inf:
+            raise InputError(
+                f"The rated power is {self.rated_kw} kW. Give --rated-kw a number above 0."
+            )
+        if self.step_s is not None and not 0.001 <= self.step_s <= 86400:
+            raise InputError(f"The step is {self.step_s} s. Give --step-s from 0.001 to 86400.")
+        if self.year is not None and not 1900 <= self.year <= 2200:
+            raise InputError(f"The year is {self.year}. Give --year one from 1900 to 2200.")
+
+    @property
+    def named(self) -> dict[str, str]:
+        """The columns that the user gave, by role."""
+        return {role: str(getattr(self, role)) for role in ROLES if getattr(self, role) is not None}

@@ -1,0 +1,232 @@
+"""From tables to a site's series on one grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from bessgym.errors import InputError
+from bessgym.site.grid import averaged, refuse_huge_grid, regular, usual_step_us
+from bessgym.site.reading import limits, zones
+from bessgym.site.reading.dates import AmbiguousDatesError
+from bessgym.site.reading.energy import counter_steps, is_counter
+from bessgym.site.reading.numbers import numbers
+from bessgym.site.reading.options import Options
+from bessgym.site.reading.roles import Pick, Picker
+from bessgym.site.reading.stamps import Stamps, read_stamps, time_columns
+from bessgym.site.reading.table import Log, Table, is_text
+from bessgym.site.reading.years import in_one_year
+from bessgym.units import HOUR_S, duration_text
+
+_ENERGY_KINDS = ("energy", "irradiation")
+
+
+@dataclass
+class Series:
+    """A site's series, and where each came from."""
+
+    frame: pd.DataFrame
+    step_s: float
+    rows: int
+    picks: list[Pick]
+    totals_kwh: dict[str, float]
+    """By series, over the rows as read, before any repair; kWh/m² for irradiance."""
+
+
+@dataclass
+class _Piece:
+    """One table's series in kW or kWh, oldest first."""
+
+    name: str
+    frame: pd.DataFrame
+    picks: list[Pick]
+    marks: str | None
+    zone: zones.Zone | None
+
+
+def gridded(tables: Sequence[Table], options: Options, log: Log, guess_ends: bool) -> Series:
+    """`guess_ends` takes stamps from one step past midnight to midnight as ends."""
+    tables = [_tidied(table, options) for table in tables]
+    rows = sum(len(table.frame) for table in tables)
+    limits.refuse_above(limits.ROWS, rows, "rows", "The data")
+    pieces = [
+        _piece(table, stamps, options, log)
+        for table, stamps in zip(tables, _stamps(tables, options, log), strict=True)
+    ]
+    first = pieces[0]
+    frame = _joined(pieces)
+    refuse_huge_grid(frame.index)
+    counters = {
+        pick.series
+        for pick in first.picks
+        if pick.unit.kind in _ENERGY_KINDS
+        and is_counter(frame[pick.series], pick.column, options.energy)
+    }
+    marks = first.marks or (None if guess_ends else "start")
+    is_end = len(counters) < len(first.picks) and zones.marks_end(frame.index, marks, options)
+    frame = zones.placed(frame, first.zone, is_end, options, log)
+    step_s = usual_step_us(frame.index) / 1e6
+    _check_rhythm(frame, first.picks, counters, step_s, options, log)
+
+    totals_kwh = {}
+    for pick in first.picks:
+        energy = values = frame[pick.series].to_numpy()
+        form = ""
+        if pick.series in counters:
+            energy, spans_s = counter_steps(frame[pick.series], pick.column, log)
+            # What was counted across a gap is in the total, but when it flowed is unknown.
+            longest_s = 1.5 * max(step_s, options.step_s or 0)
+            values = np.where(spans_s <= longest_s, energy / spans_s * HOUR_S, np.nan)
+            # A reading stamped as an end was moved back a step, and its energy must not be.
+            values, form = np.roll(values, 1) if is_end else values, " on a running counter"
+        elif pick.unit.kind in _ENERGY_KINDS:
+            values, form = energy * (HOUR_S / step_s), " per interval"
+        else:
+            energy = values * (step_s / HOUR_S)
+        frame[pick.series] = values
+        if pick.series.endswith(("_kw", "_wm2")):
+            totals_kwh[pick.series] = float(np.nansum(energy)) / (1000 if pick.role == "ghi" else 1)
+        if pick.column.lower() != pick.series or pick.unit.factor != 1 or form:
+            log.notes.append(f"{pick.series} is {pick.column!r}, read in {pick.unit.symbol}{form}.")
+    if len(counters) == len(first.picks):  # the last reading opens no interval
+        frame = frame[frame.index < frame.index.max()]
+    if options.step_s is not None:
+        frame = averaged(frame, options.step_s)
+        log.notes.append(f"Rows were averaged over steps of {duration_text(options.step_s)}.")
+    frame, step_s, repairs = regular(frame)
+    log.warnings += repairs
+    return Series(frame, step_s, rows, first.picks, totals_kwh)
+
+
+def _tidied(table: Table, options: Options) -> Table:
+    """The table with names as text, and without empty rows or repeats of its header."""
+    frame = table.frame.rename(columns=str)
+    if frame.columns.has_duplicates:
+        twice = frame.columns[frame.columns.duplicated()][0]
+        raise InputError(f"Two columns are named {twice!r}. Rename or remove one.")
+    if isinstance(frame.index, pd.PeriodIndex):
+        frame = frame.to_timestamp()
+    if not isinstance(frame.index, pd.DatetimeIndex) and frame.index.dtype.kind == "O":
+        frame = frame.reset_index(names="row label", allow_duplicates=True)
+    table = replace(table, frame=frame)
+    if table.separator:
+        first = table.text(frame.columns[0])
+        idle = pc.equal(first, "").to_numpy(zero_copy_only=False, writable=True)
+        for column in filter(lambda c: is_text(frame[c]), frame.columns[1:]):
+            if idle.any():
+                idle &= pc.equal(table.text(column), "").to_numpy(zero_copy_only=False)
+        again = pc.equal(pc.utf8_ltrim(first, "\ufeff"), Table.bare(frame.columns[0]))
+        idle |= again.to_numpy(zero_copy_only=False)
+        table = replace(table, frame=frame[~idle]) if idle.any() else table
+    if table.frame.empty:
+        raise InputError(f"{table.name} has no rows of data. Supply at least one day.")
+    return table
+
+
+def _stamps(tables: list[Table], options: Options, log: Log) -> list[Stamps]:
+    """A file whose dates are ambiguous takes the order that another one proves."""
+
+    def of(table: Table, told: Options) -> Stamps:
+        index = table.frame.index
+        if isinstance(index, pd.DatetimeIndex) and options.time is None:
+            if index.hasnans:
+                raise InputError(
+                    f"Data row {index.isna().argmax() + 1} has no stamp. Remove or stamp it."
+                )
+            return Stamps(in_one_year(index.as_unit("us"), options.year, log))
+        return read_stamps(table, time_columns(table, options.time), told, log)
+
+    found: list[Stamps | None] = []
+    for table in tables:
+        try:
+            found.append(of(table, options))
+        except AmbiguousDatesError:
+            found.append(None)
+    orders = {stamps.order for stamps in found if stamps and stamps.order}
+    told = replace(options, date_order=orders.pop()) if len(orders) == 1 else options
+    return [stamps or of(table, told) for table, stamps in zip(tables, found, strict=True)]
+
+
+def _piece(table: Table, stamps: Stamps, options: Options, log: Log) -> _Piece:
+    index = stamps.index
+    changes = np.diff(index.asi8)
+    if np.sum(changes < 0) > 9 * np.sum(changes > 0):
+        table, index = replace(table, frame=table.frame.iloc[::-1]), index[::-1]
+        log.how.append("The newest row comes first.")
+    picks = Picker(table, index, set(stamps.columns), options, log).picks()
+    series = {}
+    for pick in picks:
+        values = numbers(table, pick.column, options, log)
+        factor = (pick.unit.kind == "pu" and options.rated_kw) or pick.unit.factor
+        series[pick.series] = (values - 32) / 1.8 if pick.unit.symbol == "°F" else values * factor
+    frame = pd.DataFrame(series, index)
+    return _Piece(table.name, frame, picks, stamps.marks, zones.stated_zone(table, stamps))
+
+
+def _joined(pieces: list[_Piece]) -> pd.DataFrame:
+    first = pieces[0]
+    if len(pieces) == 1:
+        return first.frame
+
+    def form(piece: _Piece) -> dict[str, str]:
+        index = piece.frame.index
+        return {
+            "series": ", ".join(sorted(f"{p.series} ({p.unit.kind})" for p in piece.picks)),
+            "zone": "offsets" if index.tz else str(piece.zone or "none"),
+            "stamps": piece.marks or "start",
+        }
+
+    steps = {usual_step_us(p.frame.index): p for p in pieces if len(p.frame) > 2}
+    if len(steps) > 1:
+        raise InputError(
+            "The files differ in their steps: "
+            + ", ".join(f"{duration_text(us / 1e6)} in {p.name}" for us, p in steps.items())
+            + ". Export them alike."
+        )
+    for piece in pieces:
+        for what, value in form(piece).items():
+            if value != form(first)[what]:
+                raise InputError(
+                    f"The files differ in their {what}: {form(first)[what]} in {first.name}, but "
+                    f"{value} in {piece.name}. Files are joined in time, so export them alike."
+                )
+    zone = first.frame.index.tz
+    frames = [piece.frame.tz_convert(zone) if zone else piece.frame for piece in pieces]
+    return pd.concat(sorted(frames, key=lambda frame: frame.index.min()))
+
+
+def _check_rhythm(
+    frame: pd.DataFrame,
+    picks: list[Pick],
+    counters: set[str],
+    step_s: float,
+    options: Options,
+    log: Log,
+) -> None:
+    """Refuse rows that cannot be one series at one step."""
+    stamps_us = np.sort(frame.index.asi8)
+    spacing_s = np.diff(stamps_us) / 1e6
+    if np.mean(spacing_s == 0) > 0.3 and options.step_s is None:
+        distinct = len(frame.reset_index().drop_duplicates())
+        if distinct > 1.3 * (np.count_nonzero(spacing_s) + 1):
+            raise InputError(
+                f"Many rows share a stamp but differ in value, first at "
+                f"{frame.index[frame.index.duplicated()][0]}. If they are several devices, sum "
+                "them to one row per stamp; if the stamps lack their clock, name it with --time "
+                "DATE+CLOCK; to average them, give --step-s."
+            )
+    other = (spacing_s > 1.5 * step_s) & (spacing_s <= 4 * HOUR_S)
+    steady = other[1:] & (spacing_s[1:] == spacing_s[:-1])
+    if steady.sum() < 12 or not (runs := np.convolve(steady, np.ones(12), "valid") == 12).any():
+        return
+    place = int(runs.argmax())
+    told = (
+        f"The step changes from {duration_text(step_s)} to {duration_text(spacing_s[place])} at "
+        f"{frame.index.sort_values()[place]}."
+    )
+    if any(p.unit.kind in _ENERGY_KINDS and p.series not in counters for p in picks):
+        raise InputError(f"{told} Energy per interval needs one step: export it so.")
+    if options.step_s is None:
+        log.warnings.append(f"{told} The steps between are gaps; --step-s averages to one step.")

@@ -1,0 +1,84 @@
+"""One file's cells, before they are given a meaning."""
+
+import re
+from dataclasses import dataclass, field
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bessgym.errors import unknown_name
+
+# Between a repeated column name and its number.
+REPEAT_MARK = " #"
+
+
+@dataclass
+class Log:
+    """What reading has to tell."""
+
+    how: list[str] = field(default_factory=list)
+    """The file's form, which only `inspect` shows."""
+    notes: list[str] = field(default_factory=list)
+    """Conversions, which every result states."""
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Table:
+    frame: pd.DataFrame
+    name: str
+    units: dict[str, str] = field(default_factory=dict)
+    """The cells of a row of units, by column."""
+    margins: list[list[str]] = field(default_factory=list)
+    """The rows above and below the table."""
+    separator: str = ""
+
+    def column(self, given: str, flag: str) -> str:
+        """The column that a user means, whatever its letter case and spacing."""
+        if given in self.frame.columns:
+            return given
+        for column in self.frame.columns:
+            if _squeezed(given) in (_squeezed(column), _squeezed(self.title(column))):
+                return column
+        raise unknown_name(f"{flag} column", given, self.frame.columns)
+
+    def title(self, column: str) -> str:
+        """A column's name with its unit."""
+        unit = self.units.get(column, "").strip("[]()")
+        return self.bare(column) + (f" [{unit}]" if unit else "")
+
+    @staticmethod
+    def bare(column: str) -> str:
+        """A column's name without the number that tells it from its namesakes."""
+        return re.sub(rf"{REPEAT_MARK}\d+$", "", column)
+
+    def text(self, column: str) -> pa.Array:
+        """A column's cells as trimmed text; an empty cell is ''."""
+        series = self.frame[column]
+        if not isinstance(series.dtype, pd.ArrowDtype) or not is_text(series):
+            series = series.astype(str).where(series.notna(), "")
+        cells = pa.array(series)
+        if isinstance(cells, pa.ChunkedArray):
+            cells = cells.combine_chunks()
+        return pc.utf8_trim_whitespace(cells.cast(pa.string()).fill_null(""))
+
+    def sample(self, column: str, count: int = 60) -> list[str]:
+        """The first cells and some from all over, without the empty ones."""
+        series = self.frame[column]
+        cells = [*series.iloc[:count], *series.iloc[count :: len(series) // count + 1]]
+        return [text for cell in cells if cell is not None and (text := str(cell).strip())]
+
+
+def is_text(series: pd.Series) -> bool:
+    return series.dtype.kind in "OU"
+
+
+def shown(cell: object) -> str:
+    """A user's text in a message: quoted, and cut short."""
+    text = str(cell)
+    return repr(text if len(text) <= 70 else text[:67] + "...")
+
+
+def _squeezed(name: str) -> str:
+    return "".join(name.casefold().split())

@@ -1,0 +1,78 @@
+"""Weather formats with fixed fields, which pvlib reads."""
+
+import re
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bessgym.errors import InputError
+from bessgym.site.reading import limits
+from bessgym.site.reading.table import Log, Table
+
+
+class Format(NamedTuple):
+    opening: str
+    reader: str
+    keywords: dict[str, Any]
+    shift_h: int = 0
+    """From pvlib's stamp to the start of the interval."""
+
+
+FORMATS = {
+    "EPW": Format(r"LOCATION,.*\nDESIGN CONDITIONS", "read_epw", {}),
+    "TMY3": Format(
+        r".*\nDate \(MM/DD/YYYY\),Time \(HH:MM\),ETR ",
+        "read_tmy3",
+        {"map_variables": True},
+        shift_h=-1,
+    ),
+    "TMY2": Format(r" \d{5} .* [NS] +\d+ +\d+ [EW] .*\n \d{16}", "read_tmy2", {}),
+    "SURFRAD": Format(r".*\n +-?[\d.]+ +-?[\d.]+ +\d+ m version", "read_surfrad", {}),
+    "BSRN": Format(r"\*[CU]0001\n", "read_bsrn", {}),
+    "PVGIS JSON": Format(r'(?s)\s*\{\s*"inputs":.*"hourly"', "read_pvgis_hourly", {}),
+    "PVGIS TMY JSON": Format(r'(?s)\s*\{\s*"inputs":.*"tmy_hourly"', "read_pvgis_tmy", {}),
+}
+# pvlib's name, ours, and the factor between them; the first that is present counts.
+_SERIES = (
+    ("P", "pv_kw", 1e-3),
+    ("ghi", "ghi_wm2", 1.0),
+    ("GHI", "ghi_wm2", 1.0),
+    ("temp_air", "temp_c", 1.0),
+    ("DryBulb", "temp_c", 0.1),
+)
+_EPW_MISSING = {"ghi": 9999, "temp_air": 99.9}
+
+
+def weather_table(text: str, name: str, log: Log) -> Table | None:
+    """The file's series under a Site's names, or None if it is in none of these formats."""
+    title = next((t for t, each in FORMATS.items() if re.match(each.opening, text[:5000])), None)
+    if title is None:
+        return None
+    from pvlib import iotools
+
+    limits.refuse_above(limits.ROWS, text.count("\n"), "rows", name)
+    form = FORMATS[title]
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        # A file of our own naming, since some of these readers would fetch an address.
+        file = Path(folder, "weather.json" if "JSON" in title else "weather.dat")
+        file.write_bytes(text.encode("ascii", "replace"))
+        try:
+            data = getattr(iotools, form.reader)(str(file), **form.keywords)[0]
+        except Exception as error:  # the readers check nothing, so damage raises anything
+            raise InputError(
+                f"Cannot read {name} as {title} ({error}). Download it again."
+            ) from None
+    if title == "EPW":
+        data = data.replace(_EPW_MISSING, float("nan"))
+    frame = data.select_dtypes("number")
+    for theirs, ours, factor in _SERIES:
+        if theirs in frame and ours not in frame:
+            frame = frame.assign(**{ours: frame[theirs] * factor})
+    log.how.append(f"{title}, read by pvlib.")
+    index = data.index + pd.Timedelta(hours=form.shift_h)
+    if title == "TMY3":  # pvlib moves 28 February 24:00 of a leap year to 1 March
+        index -= pd.to_timedelta(((index.month == 2) & (index.day == 29)).astype(int), "D")
+    return Table(frame.set_axis(index), name)
