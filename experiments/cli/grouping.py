@@ -46,7 +46,7 @@ class Invocation:
         flags = {key: value for key, value in self.values.items() if key not in _NOT_STORED}
         settings = parse_assignments(self.values.get("assignments") or [])
         if task is not None:
-            whole = task.settings.model_dump(mode="json")
+            whole = task.settings.model_dump(mode="json", serialize_as_any=True)
             settings = {k: v for k, v in settings.items() if k.split(".")[0] not in whole} | whole
         fingerprint = task.site.fingerprint if task else None
         return {"study.toml": stored_text(self.command, flags | self.extras, settings, fingerprint)}

@@ -14,7 +14,9 @@ from bessgym.experiments.cli.options import OutputOptions, ReadOptions
 def command(
     reading: ReadOptions,
     output: OutputOptions,
-    data: Annotated[list[Path] | None, Argument(metavar="DATA...", help="One site's files.")] = None,
+    data: Annotated[
+        list[Path] | None, Argument(metavar="DATA...", help="One site's files.")
+    ] = None,
 ) -> None:
     """What was read from a file and how, what is doubtful, and which tasks it can serve."""
     from bessgym.experiments import inspection, outputs

@@ -1,0 +1,211 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bessgym
+from bessgym.experiments.fleet import run as fleet_run
+from bessgym.experiments.fleet.summary import holding_size
+from bessgym.sizing import size
+from cases.ramp import site
+
+ROOT = Path(__file__).parents[2]
+HEAD = 'task = "ramp"\npolicy = ["mlserrc(window=5)"]\n'
+TUNED = ("--policy", "mlserrc", "--set", "battery=ideal")
+
+
+def write_fleet(folder, count, more=""):
+    (folder / "plants").mkdir()
+    for number in range(count):
+        site(days=2, seed=number).frame.to_parquet(folder / "plants" / f"p{number:03}.parquet")
+    (folder / "fleet.toml").write_text(f'{HEAD}sites = ["plants/*.parquet"]\n{more}')
+    return folder / "fleet.toml"
+
+
+@pytest.fixture
+def serial(cli, tmp_path):
+    def run(study, out="serial", *more):
+        code, text, err = cli(
+            "size", "--study", study, "--out", tmp_path / out, "--workers", 1, "--json", *more
+        )
+        return code, text and json.loads(text), err
+
+    return run
+
+
+def start(study, out, *flags):
+    command = [
+        sys.executable,
+        "-m",
+        "bessgym",
+        "size",
+        "--study",
+        study,
+        "--out",
+        out,
+        "--json",
+        *flags,
+    ]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    return subprocess.Popen(list(map(str, command)), cwd=ROOT, text=True, **pipes)
+
+
+def wait_for_units(out, count, process):
+    while len(list(out.glob("units/[!.]*.json"))) < count:
+        assert process.poll() is None
+        time.sleep(0.02)
+
+
+def test_each_row_is_that_of_a_study_of_its_own(tmp_path, serial):
+    code, found, _ = serial(write_fleet(tmp_path, 2, "seeds = [0, 4]"), "serial", *TUNED)
+    rows = [r for r in found["results"] if r["site"].endswith("p001.parquet") and r["seed"] == 4]
+    alone = size(
+        "ramp", bessgym.read(tmp_path / "plants/p001.parquet"), policies=["mlserrc"], seed=4, battery="ideal"
+    )
+    assert (code, len(found["results"])) == (0, 8)
+    assert [row["capacity_kwh"] for row in rows] == alone.table["capacity_kwh"].tolist()
+    assert serial(tmp_path / "serial" / "study.toml", "again")[1]["results"] == found["results"]
+
+
+def test_one_bad_site_is_reported_and_stops_no_other(tmp_path, serial):
+    study = write_fleet(tmp_path, 3)
+    (tmp_path / "plants/p001.parquet").write_bytes(b"PAR1 cut short")
+    code, found, err = serial(study)
+    assert (code, list(found["errors"])) == (1, ["plants/p001.parquet"])
+    assert len({row["site"] for row in found["results"]}) == 2
+    assert err.splitlines()[-1].startswith("error: plants/p001.parquet: ")
+
+
+def test_only_unchanged_work_is_reused(tmp_path, serial):
+    study = write_fleet(tmp_path, 3)
+    first = serial(study)[1]
+    _, again, err = serial(study)
+    assert "0 units were computed, and 3" in err
+    assert again == first
+    site(days=2, seed=9).frame.to_parquet(tmp_path / "plants/p000.parquet")
+    assert "1 units were computed, and 2" in serial(study)[2]
+    assert "3 units were computed" in serial(study, "serial", "--set", "ramp_limit=0.11")[2]
+    for unit in (tmp_path / "serial").glob("units/*.json"):
+        unit.write_text(unit.read_text()[:100])
+    assert "3 units were computed" in serial(study)[2]
+
+
+def test_a_full_disk_loses_nothing_that_was_finished(tmp_path, serial, monkeypatch):
+    study, real, written = write_fleet(tmp_path, 3), fleet_run.json_text, []
+
+    def filling(content):
+        written.append(content)
+        if len(written) == 3:
+            raise OSError(28, "No space left on device")
+        return real(content)
+
+    monkeypatch.setattr(fleet_run, "json_text", filling)
+    code, _, err = serial(study)
+    assert code == 2
+    assert "No space left" in err
+    assert "1 units were computed, and 2" in serial(study)[2]
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill"])
+def test_after_a_stop_the_same_command_ends_with_the_serial_results(tmp_path, serial, stop):
+    study, out = write_fleet(tmp_path, 30), tmp_path / "out"
+    with start(study, out, "--workers", 2) as process:
+        wait_for_units(out, 2, process)
+        process.send_signal(stop)
+        assert process.communicate(timeout=120)[0] == ""  # which also waits for its workers to end
+    _, resumed, err = serial(study, "out")
+    assert "and 0 taken" not in err
+    assert resumed == serial(study)[1]
+
+
+DYING_RULE = """
+import os, pathlib
+from bessgym.policies import MLSERRC
+
+class Dying(MLSERRC):
+    def controller(self, task, size=None):
+        mark = pathlib.Path(__file__).with_suffix(".died")
+        if "p001" in task.site.name or ("p002" in task.site.name and not mark.exists()):
+            if "p002" in task.site.name:
+                mark.touch()
+            os._exit(9)
+        return super().controller(task, size)
+
+rule = Dying()
+"""
+
+
+def test_a_lost_local_worker_costs_only_the_site_that_always_kills_it(tmp_path, monkeypatch):
+    (tmp_path / "dying.py").write_text(DYING_RULE)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    process = start(
+        write_fleet(tmp_path, 4), tmp_path / "out", "--workers", 2, "--policy", "dying:rule"
+    )
+    found = json.loads(process.communicate(timeout=600)[0])
+    assert (process.returncode, list(found["errors"])) == (1, ["plants/p001.parquet"])
+    assert len({row["site"] for row in found["results"]}) == 3
+    assert (tmp_path / "dying.died").exists()
+
+
+def test_dask_finishes_with_a_worker_killed_and_matches_a_serial_run(tmp_path, serial):
+    distributed = pytest.importorskip("distributed")
+    study, out = write_fleet(tmp_path, 100), tmp_path / "out"
+    loopback = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with (
+        distributed.LocalCluster(n_workers=2, **loopback) as cluster,
+        cluster.get_client() as client,
+    ):
+        victim = next(iter(client.run(os.getpid).values()))
+        process = start(study, out, "--scheduler", cluster.scheduler_address)
+        wait_for_units(out, 2, process)
+        os.kill(victim, signal.SIGKILL)
+        found = json.loads(process.communicate(timeout=600)[0])
+    assert process.returncode == 0
+    assert found == serial(study)[1]
+
+
+def test_the_size_that_holds_in_nine_years_of_ten():
+    assert holding_size([5, 1, 9, 3, 7, 2, 8, 4, 10, 6]) == 9
+    assert holding_size([*range(1, 20), np.inf]) == 18
+    assert holding_size([3, 1, 2]) == 3
+
+
+def test_years_are_sized_apart_and_a_part_year_is_left_out(tmp_path, serial):
+    index = pd.date_range("2021-01-01", "2023-03-01", freq="h", name="time")
+    swing = np.where(index.year == 2022, 400, 200)
+    pd.DataFrame({"wind_kw": 500 + swing * (index.hour % 12 < 6)}, index).to_parquet(
+        tmp_path / "w.parquet"
+    )
+    text = '[[sites]]\ndata = "w.parquet"\nrated_kw = 1000\nset = { limit_period_s = 3600 }'
+    (study := tmp_path / "fleet.toml").write_text(
+        f'task = "ramp"\npolicy = "epri(kp=1)"\nby_year = true\n{text}'
+    )
+    found = serial(study)[1]
+    yearly = {
+        row["year"]: row["capacity_kwh"] for row in found["results"] if row["target"] == 0.985
+    }
+    assert list(yearly) == [2021, 2022]
+    assert found["sites"][0]["holds_kwh"] == yearly[2022] > yearly[2021]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('sites = ["nowhere/*.csv"]', "No file matches"),
+        ('sites = [{ data = "a.csv" }, { data = "a.csv" }]', "its own name"),
+        ('sites = [{ data = "a.csv", rated = 1 }]', "rated_kw"),
+        ("seeds = [1]", "sites or data"),
+    ],
+)
+def test_a_bad_fleet_exits_2(tmp_path, serial, text, message):
+    (tmp_path / "fleet.toml").write_text(HEAD + text)
+    code, _, err = serial(tmp_path / "fleet.toml")
+    assert code == 2
+    assert message in err
