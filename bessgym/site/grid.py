@@ -41,7 +41,12 @@ def localised(frame: pd.DataFrame, tz: str | datetime.tzinfo | None) -> pd.DataF
 def regular(frame: pd.DataFrame) -> tuple[pd.DataFrame, float, list[str]]:
     """The rows on a grid with gaps as NaN, its step in seconds, and what was repaired."""
     repairs: list[str] = []
-    frame = frame.set_axis(frame.index.as_unit("us"))
+    frame = frame.set_axis(in_us(frame.index))
+    if is_even(frame.index):
+        step_us = usual_step_us(frame.index[:2])
+        refuse_huge_grid(frame.index, step_us)
+        index = pd.date_range(frame.index[0], periods=len(frame), freq=f"{step_us}us", name="time")
+        return frame.set_axis(index), step_us / 1e6, repairs
     if not frame.index.is_monotonic_increasing:
         backward = np.diff(frame.index.asi8) < 0
         repairs.append(
@@ -76,10 +81,21 @@ def regular(frame: pd.DataFrame) -> tuple[pd.DataFrame, float, list[str]]:
     return pd.DataFrame(values, index.rename("time"), frame.columns), step_us / 1e6, repairs
 
 
+def in_us(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    return index if index.unit == "us" else index.as_unit("us")  # which would copy regardless
+
+
+def is_even(index: pd.DatetimeIndex) -> bool:
+    """Whether the stamps rise in equal steps. Judged in pieces, which stay in the cache."""
+    stamps = index.asi8
+    step = stamps[1] - stamps[0] if len(stamps) > 1 else 0
+    pieces = (stamps[first : first + 50_001] for first in range(0, len(stamps), 50_000))
+    return bool(step > 0) and all((np.diff(piece) == step).all() for piece in pieces)
+
+
 def usual_step_us(index: pd.DatetimeIndex) -> int:
-    steps = np.diff(np.sort(index.as_unit("us").asi8, kind="stable"))
-    if len(steps) and steps.min() == steps.max() > 0:
-        return int(steps[0])
+    index = index[:2] if is_even(index) else index
+    steps = np.diff(np.sort(in_us(index).asi8, kind="stable"))
     lengths, counts = np.unique(steps[steps > 0], return_counts=True)
     if not len(lengths):
         raise InputError("The data has fewer than two distinct stamps. Supply a time series.")

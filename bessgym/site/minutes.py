@@ -60,8 +60,8 @@ def minutes_of(
             series[name] = np.repeat(means, per_step)
     index = pd.date_range(frame.index[0], periods=len(frame) * per_step, freq="min", name="time")
     note = (
-        f"The minutes are synthetic: seeded clouds that keep each {step} mean. In sunny climates "
-        "they can ask for twice the storage that measured minutes do; see docs/data.md."
+        f"The minutes are synthetic: seeded clouds that keep each {step} mean. At four measured "
+        "sites they gave 0.85 to 2.5 times the true size, most where it is sunny; see docs/data.md."
     )
     if "pv_kw" in solar:
         note += " They are those of a rooftop; source.area_ha smooths them for a large plant."

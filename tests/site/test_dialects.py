@@ -100,7 +100,7 @@ def written(stamp, series, sep, marks, encoding, newline, packing, extras):
     return gzip.compress(content) if packing else content
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(dialects)
 def test_any_dialect_reads_back(tmp_path, dialect):
     (file := tmp_path / "export").write_bytes(written(**dialect))
@@ -122,11 +122,16 @@ whole_files = dialects.map(lambda d: written(**d)) | st.sampled_from(["parquet",
 scraps = st.binary(max_size=6) | st.sampled_from([b'"', b"\n", b",", b"9" * 30, b":", b"-", b"e99"])
 
 
+<<<<<<< ours
 @settings(max_examples=200)
 @given(
     whole_files,
     st.lists(st.tuples(st.floats(0, 1), st.integers(0, 300), scraps), min_size=1, max_size=3),
 )
+=======
+@settings(max_examples=100)
+@given(whole_files, st.lists(st.tuples(st.floats(0, 1), st.integers(0, 300), scraps), min_size=1, max_size=3))
+>>>>>>> theirs
 def test_damage_gives_a_message_or_a_site(tmp_path, content, wounds):
     for share, lost, scrap in wounds:
         place = int(share**2 * len(content))

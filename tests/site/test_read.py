@@ -46,6 +46,7 @@ def values(site, name="pv_kw"):
         (hourly("time,PV A (kW),PV B (kW)", [1, 2], [3, 4]), "--pv", {"pv": "pv b (kw)"}, [3, 4]),
         (hourly("time,pv_kw,pv_kw", [1, 2], [3, 4]), "--pv", {"pv": "pv_kw #2"}, [3, 4]),
         (hourly("time,Power (kW)", [5, 6] * 12), "--load", {"pv": "Power (kW)"}, [5, 6] * 12),
+        (hourly("time,pv_kw\n,W", [1000, 2000]), "--unit", {"unit": "W"}, [1, 2]),
         (hourly("time,pv_pu", [0.5, 1]), "--rated-kw", {"rated_kw": 8}, [4, 8]),
         (hourly("time;pv_kw", ["1.234", "2.5" + "00"], sep=";"), "--decimal", {"decimal": "comma"}, [1234, 2500]),
         (hourly("time,pv_kw", ['"1,234"', '"2,500"']), "--decimal", {"decimal": "comma"}, [1.234, 2.5]),
@@ -84,6 +85,8 @@ def test_days_that_follow_each_other_show_the_order_and_it_is_said(file):
     ("header", "series", "factor"),
     [
         ("LEISTUNG PV [W]", "pv_kw", 1e-3),
+        ("Verbrauch (K Wh)", "load_kw", 1),
+        ("GHI [KWHR/M^2]", "ghi_wm2", 1e3),
         ("pvPowerKw", "pv_kw", 1),
         ("WIND_MW", "wind_kw", 1e3),
         ("Stromverbrauch in kWh", "load_kw", 1),
@@ -113,6 +116,21 @@ def test_forecasts_parts_and_other_quantities_are_passed_over(file):
     header = "time,PV forecast (kW),PV DC (kW),PV (kWp),PV AC (kW),Solar zenith,Reactive (kvar)"
     site = bessgym.read(file(hourly(header, *([n, n + 1] for n in range(6)))))
     assert site.frame.to_dict("list") == {"pv_kw": [3, 4]}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        hourly("time,PV", ["1500 W", "2000 W"]),
+        hourly("time,PV,Unit", [1500, 2000], ["Wh", "Wh"]),
+        hourly("time,record,PV\nTS,RN,W\n,,Avg", [1, 2], [1500, 2000]),
+        hourly("time,PV", [1500, 2000]) + "\n\nPV: power of the system (W)",
+        hourly("Datum,PV (W)", [1500, 2000], form="%Y%m%d%H"),
+    ],
+)
+def test_a_unit_is_found_wherever_the_file_states_it(file, text):
+    series = bessgym.read(file(text)).frame["pv_kw"]
+    assert series.to_dict() == {pd.Timestamp("2024-06-13"): 1.5, pd.Timestamp("2024-06-13 01:00"): 2}
 
 
 def test_unit_goes_to_the_column_that_lacks_one(file):
@@ -185,6 +203,7 @@ def test_a_wandering_clock_keeps_its_step(file):
     ("text", "cause"),
     [
         ("", "empty"),
+        (hourly("time,PV", ["900 W", "1.2 kW"]), "'1.2 kW'"),
         ("time,pv_kw\n", "no rows"),
         (hourly("time,pv_kw", ["1,5", "2,5"]), "3 fields under a header of 2"),
         (hourly("time,pv_kw", [1, "inf"]), "'inf'.*data row 2"),

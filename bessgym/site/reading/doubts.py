@@ -25,7 +25,7 @@ def implausible(frame: pd.DataFrame, step_s: float) -> list[str]:
 def _at_night(series: pd.Series) -> str:
     if series.name not in ("pv_kw", "ghi_wm2"):
         return ""
-    some = series.iloc[:: 7 if len(series) > 100_000 else 1]
+    some = series.iloc[:: 1 if len(series) < 100_000 else 7 if len(series) < 1e6 else 67]
     by_hour = some.groupby(some.index.hour).mean()
     midnight = by_hour.reindex([23, 0, 1]).max()
     if not midnight > NIGHT_SHARE * by_hour.max() > 0:
@@ -41,8 +41,8 @@ def _stuck(series: pd.Series, step_s: float) -> str:
     if series.name in ("price_per_kwh", "temp_c"):
         return ""
     values = series.to_numpy()
-    starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
-    lengths = np.diff(starts, append=len(values))
+    edges = np.flatnonzero(np.diff(values[1:] == values[:-1], prepend=False, append=False))
+    starts, lengths = edges[::2], edges[1::2] - edges[::2] + 1
     level = values[starts] / max(np.nanmax(values), 1e-12)
     suspect = (level > 0.03) & ((level < 0.98) | (series.name != "wind_kw"))
     needed_s = np.where(level < 0.98, STUCK_S, 2 * STUCK_S)  # an inverter clips for hours
@@ -65,6 +65,6 @@ def _out_of_range(series: pd.Series) -> str:
         return "" if low <= peak <= high else f"peaks at {peak:,.6g}. Check its column and --unit."
     if name.endswith("_kw") and series.mean() < 0:
         return "is negative on average. Generation and load must both be positive: flip its sign."
-    if name.endswith("_kw") and peak > 5 * np.nanquantile(series, 0.999) > 0 and name != "load_kw":
+    if name.endswith("_kw") and peak > 5 * series.iloc[:: len(series) // 50_000 | 1].quantile(0.999) > 0 and name != "load_kw":
         return f"has a spike of {peak:,.6g} at {series.idxmax()}. If it is false, empty that cell."
     return ""

@@ -40,18 +40,20 @@ class Opener:
 
     def tables(self, path: Path) -> Iterator[Table]:
         try:
-            limits.refuse_above(limits.FILE_BYTES, path.stat().st_size, "bytes", path.name)
+            size = path.stat().st_size
+            limits.refuse_above(limits.FILE_BYTES, size, "bytes", path.name)
             with path.open("rb") as opened:
-                content = self._taken(opened, path.name)
+                content = self._taken(opened, path.name, size)
         except OSError as error:
             raise InputError(
                 f"Cannot read {path}: {error.strerror or error}. Check the path."
             ) from None
         yield from self._tables(content, path.name, depth=0)
 
-    def _taken(self, stream: io.BufferedIOBase, name: str) -> bytes:
+    def _taken(self, stream: io.BufferedIOBase, name: str, expected: int = 0) -> bytes:
         pieces = []
-        while piece := stream.read(1 << 24):
+        while piece := stream.read(max(expected, 1 << 24)):
+            expected = 0
             self._spend(len(piece), name)
             pieces.append(piece)
         return b"".join(pieces)

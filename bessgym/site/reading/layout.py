@@ -21,6 +21,8 @@ from bessgym.site.reading.table import REPEAT_MARK, Log, Table, shown
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 HEAD_LINES = 400
 HEAD_CHARACTERS = 1_000_000
+# A spreadsheet may save all of its million rows, though they are empty.
+TAIL_CHARACTERS = 2_000_000
 HEADER_ROWS = 6
 _ALL_NUMBERS = -1
 
@@ -48,8 +50,9 @@ def text_table(text: str, name: str, log: Log, separator: str | None = None) -> 
     stop, footer = _body_end(text, start, separator, key)
     body = [row for row in rows[first : first + 50] if _key(row) == key]
     names, units, top = _header(rows[:first], body)
-    limits.check_shape(text.count("\n", start, stop), len(names), name)
-    frame = _cells(text[start:stop], separator, names, first + 1, name)
+    if stop - start > min(limits.ROWS, limits.CELLS // len(names)):
+        limits.check_shape(text.count("\n", start, stop), len(names), name)
+    frame = _cells(text[start : stop + 1], separator, names, first + 1, name)
     if any(units):
         log.how.append("The header has a row of units.")
     above = [row for row in rows[:top] if any(row)]
@@ -58,7 +61,7 @@ def text_table(text: str, name: str, log: Log, separator: str | None = None) -> 
     if footer:
         message = f"Left out below the data: {shown(' '.join(footer[0]))}"
         message += f" and {len(footer) - 1} more lines." if len(footer) > 1 else "."
-        (log.warnings if footer[0][0][:1].isdigit() else log.how).append(message)
+        (log.warnings if _opening(footer[0])[:1].isdigit() else log.how).append(message)
     given = {column: unit for column, unit in zip(names, units, strict=True) if unit}
     return Table(frame, name, given, above + footer, separator)
 
@@ -80,7 +83,10 @@ def _split(lines: Iterable[str], separator: str) -> list[Row]:
 
 
 def _separator(lines: list[str]) -> str:
-    counts = {mark: _count(_split(lines, mark)) for mark in SEPARATORS if mark != " "}
+    present = [mark for mark in SEPARATORS if mark != " " and any(mark in line for line in lines)]
+    if len(present) == 1 and present[0] in lines[len(lines) // 2]:
+        return present[0]
+    counts = {mark: _count(_split(lines, mark)) for mark in present}
     if not any(counts.values()):
         return " " if _count(_split(lines, " ")) else ","
     return next(mark for mark, count in counts.items() if count >= 0.7 * max(counts.values()))
@@ -90,15 +96,19 @@ def _count(rows: list[Row]) -> int:
     return sum(_key(row) is not None and _has_value(row) for row in rows)
 
 
+def _some(row: Row) -> Row:
+    """Enough of a wide row's cells to tell its kind."""
+    return list(filter(None, row))[:40]
+
+
 def _numbers_in(row: Row) -> int:
-    return sum(map(looks_like_number, row[:40]))
+    return sum(map(looks_like_number, _some(row)))
 
 
 def _has_value(row: Row) -> bool:
     return any(
         (looks_like_number(cell) and not looks_like_date(cell)) or cell.lower() in MISSING
-        for cell in row[:40]
-        if cell
+        for cell in _some(row)
     )
 
 
@@ -109,7 +119,7 @@ def _key(row: Row) -> int | None:
     for place, cell in enumerate(row):
         if looks_like_date(cell):
             return place
-    filled = [cell for cell in row[:40] if cell.lower() not in MISSING]
+    filled = [cell for cell in _some(row) if cell.lower() not in MISSING]
     return _ALL_NUMBERS if 0 < len(filled) < 2 * _numbers_in(filled) + (len(filled) > 2) else None
 
 
@@ -137,18 +147,23 @@ def _first_data_row(rows: list[Row], name: str) -> tuple[int, int]:
 
 def _body_end(text: str, start: int, separator: str, key: int) -> tuple[int, list[Row]]:
     """Where the last data row ends, and the rows after it."""
-    stop = start + len(text[start:].rstrip(f'\n \t"{separator}'))
+    tail = max(start, len(text) - TAIL_CHARACTERS)
+    stop = tail + len(text[tail:].rstrip(f'\n \t"{separator}'))
     stop = len(text) if (end := text.find("\n", stop)) < 0 else end
     footer: list[Row] = []
     for _ in range(HEAD_LINES):
         begin = max(text.rfind("\n", start, stop) + 1, start)
         row = _split([text[begin:stop]], separator)[0]
-        is_data = _key(row) == key and (key != _ALL_NUMBERS or looks_like_number(row[0]))
+        is_data = _key(row) == key and (key != _ALL_NUMBERS or looks_like_number(_opening(row)))
         if is_data or begin == start:
             break
         footer[:0] = [row] if any(row) else []
         stop = begin - 1
     return stop, footer
+
+
+def _opening(row: Row) -> str:
+    return next(filter(None, row), "")
 
 
 def _header(above: list[Row], body: list[Row]) -> tuple[Row, Row, int]:
@@ -166,6 +181,7 @@ def _header(above: list[Row], body: list[Row]) -> tuple[Row, Row, int]:
     units = [""] * width
     for place, row in list(block.items())[:2]:
         filled = [cell for cell in row if cell and not is_time_name(cell)]
+        filled = [cell for cell in filled if len(cell) > 2 or is_unit_cell(cell)]
         if len(block) > 1 and filled and 2 * sum(map(is_unit_cell, filled)) >= len(filled):
             units = block.pop(place)
             break
@@ -209,7 +225,7 @@ def _distinct(names: Row) -> Row:
 def _cells(body: str, separator: str, names: Row, first_line: int, name: str) -> pd.DataFrame:
     def parsed(text: str, mark: str) -> pa.Table:
         return pyarrow.csv.read_csv(
-            pa.BufferReader((text + "\n").encode(errors="replace")),
+            pa.BufferReader(text.encode(errors="replace")),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
             pyarrow.csv.ParseOptions(delimiter=mark),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),

@@ -1,6 +1,7 @@
 """Cells as numbers: decimal and thousands marks, and markers of missing values."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -38,6 +39,13 @@ def has_numbers(table: Table, column: str) -> bool:
     return bool(pc.any(pc.match_substring_regex(table.text(column), r"^-?\d")).as_py())
 
 
+def written_unit(table: Table, column: str) -> str:
+    """The unit after a column's first number, as in "3.2 kW"."""
+    first = table.sample(column, 3)[:1] if is_text(table.frame[column]) else []
+    found = re.fullmatch(r"-?[\d.,]+\s?([kMG]?Wh?)", first[0]) if first else None
+    return found[1] if found else ""
+
+
 def numbers(table: Table, column: str, options: Options, log: Log) -> Floats:
     """A column's values, with NaN where they are missing."""
     series = table.frame[column]
@@ -59,19 +67,26 @@ def numbers(table: Table, column: str, options: Options, log: Log) -> Floats:
 
 
 def _parsed(table: Table, column: str, options: Options, log: Log) -> Floats:
+    if options.decimal != "comma" and table.separator == ",":
+        with suppress(pa.ArrowInvalid):
+            return _floats(pa.array(table.frame[column]), ".")
     cells = table.text(column)
+    if unit := written_unit(table, column):
+        if pc.any(pc.match_substring_regex(cells, r"^-?[\d.,]*[1-9][\d.,]*$")).as_py():
+            raise InputError(f"Only some cells of {column!r} carry the unit {unit}. Write it once.")
+        cells = pc.replace_substring_regex(cells, rf"(\d)\s?{unit}$", r"\1")
     decimal = {"point": ".", "comma": ",", None: None}[options.decimal]
     decimal = decimal or _decimal_mark(table, column, cells)
     if decimal == ",":
         log.how.append("Numbers have a decimal comma.")
     blank = pa.scalar(None, pa.string())
-    cells = pc.if_else(pc.equal(cells, ""), blank, cells)
+    if pc.any(empty := pc.equal(cells, "")).as_py():
+        cells = pc.if_else(empty, blank, cells)
     if decimal == "." or not _any(cells, "."):
-        try:
+        with suppress(pa.ArrowInvalid):
             return _floats(cells, decimal)
-        except pa.ArrowInvalid:
-            pass
     cells = pc.replace_substring(pc.utf8_normalize(cells, "NFKC"), "−", "-")
+    cells = pc.replace_substring_regex(cells, r"^\((\d.*)\)$|^(\d.*)-$", r"-\1\2")  # as ledgers do
     markers = pa.array([*MISSING, (options.missing or "").lower()])
     cells = pc.if_else(pc.is_in(pc.utf8_lower(cells), markers), blank, cells)
     group = f"[{_OTHER[decimal]}{_SPACES}]"
@@ -86,7 +101,7 @@ def _parsed(table: Table, column: str, options: Options, log: Log) -> Floats:
 def _floats(cells: pa.Array, decimal: str) -> Floats:
     if decimal == ",":
         cells = pc.replace_substring(cells, ",", ".")
-    return cells.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+    return np.array(cells.cast(pa.float64()))
 
 
 def _any(cells: pa.Array, mark: str) -> bool:
@@ -94,8 +109,7 @@ def _any(cells: pa.Array, mark: str) -> bool:
 
 
 def _decimal_mark(table: Table, column: str, cells: pa.Array) -> str:
-    marks = [mark for mark in ".," if _any(cells, mark)]
-    if not marks or (marks == ["."] and table.separator in ("", ",")):
+    if not _any(cells, ",") and (table.separator in ("", ",") or not _any(cells, ".")):
         return "."
     if proven := _proven_mark(cells[:5000]) or _proven_mark(cells):
         return proven

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bessgym.errors import InputError, unknown_name
-from bessgym.site.reading.names import UNIT, UNITS, Unit, says, says_only, unit_in, words
-from bessgym.site.reading.numbers import has_numbers, numbers
+from bessgym.site.reading.names import UNIT, UNITS, Unit, is_just, says, says_only, unit_in, words
+from bessgym.site.reading.numbers import has_numbers, numbers, written_unit
 from bessgym.site.reading.options import Options
 from bessgym.site.reading.table import Log, Table, shown
 
@@ -31,6 +31,7 @@ OWN_NAMES = {
     "price_per_kwh": ("price", "per kWh"),
 }
 _USUAL = {"ghi": UNIT["W/m²"], "temp": UNIT["°C"], "price": UNIT["per kWh"]}
+_POWER_WORDS = ("pv", "wind", "load", "import", "output", "delivered")
 _WHAT = {"pv": "PV", "wind": "wind", "load": "the load", "ghi": "irradiance"}
 
 
@@ -55,6 +56,8 @@ class Picker:
         self.table, self.index, self.options, self.log = table, index, options, log
         self.named = {r: table.column(c, f"--{r}") for r, c in options.named.items()}
         self.free = [c for c in table.frame if c not in {*taken, *self.named.values()}]
+        labels = {cell for c in table.frame if is_just(c, "unit") for cell in table.sample(c)}
+        self.unit_column = labels.pop() if len(labels) == 1 else ""
         self.units = {c: self._stated_unit(c) for c in table.frame}
         self.doubts: list[str] = []
 
@@ -89,10 +92,11 @@ class Picker:
                 raise InputError(self._rivals(role, columns))
             if columns and all(pick.series != series for pick in named):
                 stated = unit_in(self.table.units.get(columns[0], ""))
-                if stated and stated != UNIT[symbol] and stated.kind in _SERIES[role]:
-                    self.log.warnings.append(
-                        f"{columns[0]!r} has {stated.symbol} in the row of units, but is read in "
-                        f"{symbol}, as its name says. --unit sets it."
+                differs = stated and stated != UNIT[symbol] and stated.kind in _SERIES[role]
+                if stated and differs and self.options.unit is None:
+                    raise InputError(
+                        f"Column {columns[0]!r} has {stated.symbol} in the row of units. Say which "
+                        f"holds with --{role} {columns[0]} and --unit."
                     )
                 picks.append(Pick(role, columns[0], UNIT[symbol]))
             self.free = [c for c in self.free if c not in columns]
@@ -127,6 +131,10 @@ class Picker:
             )
         if not (found or certain or self.doubts):
             settle("load", [c for c in roleless if says(c, "import")])
+            self.log.warnings += [
+                f"{column!r} is taken as the load, which holds only if the site generates nothing."
+                for column in found.values()
+            ]
         if not ({"pv", "wind"} & {*settled, *found} or self.doubts):
             light = [c for c in usable if self._fits(c, "ghi") and not says(c, "not_global")]
             flat = [c for c in light if says(c, "ghi")]
@@ -219,14 +227,20 @@ class Picker:
         """Without a unit, "PV power" may be, but not "Solar zenith angle"."""
         if unit := self.units[column]:
             return unit.kind in POWER_KINDS
-        is_plain = says_only(column, "pv", "wind", "load", "import", "output", "delivered")
+        is_plain = says_only(column, *_POWER_WORDS)
         return is_plain and not says(column, "speed")
 
     def _stated_unit(self, column: str) -> Unit | None:
-        """From the row of units, the name, or a legend such as "P: PV system power (W)"."""
-        legend = [row[0] for row in self.table.margins if row[0].startswith(f"{column}: ")]
+        """From the row of units, the name, a legend such as "P: power (W)", or the cells."""
+        opening = f"{column.lower()}:"
+        legend = [
+            cell for row in self.table.margins for cell in row if cell.lower().startswith(opening)
+        ]
         stated = (self.table.units.get(column, ""), self.table.bare(column), *legend)
-        return next(filter(None, map(unit_in, stated)), None)
+        if unit := next(filter(None, map(unit_in, stated)), None):
+            return unit
+        shared = self.unit_column if says_only(column, *_POWER_WORDS) else ""
+        return unit_in(written_unit(self.table, column) or shared)
 
     def _without_unclear_units(self, found: dict[str, str]) -> dict[str, str]:
         unclear = [c for c in found.values() if (u := self.units[c]) is None or u.kind == "pu"]

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from bessgym.errors import InputError
-from bessgym.site.grid import averaged, refuse_huge_grid, regular, usual_step_us
+from bessgym.site.grid import averaged, in_us, is_even, refuse_huge_grid, regular, usual_step_us
 from bessgym.site.reading import limits, zones
 from bessgym.site.reading.dates import AmbiguousDatesError
 from bessgym.site.reading.energy import counter_steps, is_counter
@@ -16,7 +17,7 @@ from bessgym.site.reading.numbers import numbers
 from bessgym.site.reading.options import Options
 from bessgym.site.reading.roles import Pick, Picker
 from bessgym.site.reading.stamps import Stamps, read_stamps, time_columns
-from bessgym.site.reading.table import Log, Table, is_text
+from bessgym.site.reading.table import Log, Table
 from bessgym.site.reading.years import in_one_year
 from bessgym.units import HOUR_S, duration_text
 
@@ -84,8 +85,9 @@ def gridded(tables: Sequence[Table], options: Options, log: Log, guess_ends: boo
         elif pick.unit.kind in _ENERGY_KINDS:
             values, form = energy * (HOUR_S / step_s), " per interval"
         else:
-            energy = values * (step_s / HOUR_S)
-        frame[pick.series] = values
+            energy = np.nansum(values, keepdims=True) * (step_s / HOUR_S)
+        if form:
+            frame[pick.series] = values
         if pick.series.endswith(("_kw", "_wm2")):
             totals_kwh[pick.series] = float(np.nansum(energy)) / (1000 if pick.role == "ghi" else 1)
         if pick.column.lower() != pick.series or pick.unit.factor != 1 or form:
@@ -112,14 +114,13 @@ def _tidied(table: Table, options: Options) -> Table:
         frame = frame.reset_index(names="row label", allow_duplicates=True)
     table = replace(table, frame=frame)
     if table.separator:
-        first = table.text(frame.columns[0])
-        idle = pc.equal(first, "").to_numpy(zero_copy_only=False, writable=True)
-        for column in filter(lambda c: is_text(frame[c]), frame.columns[1:]):
-            if idle.any():
-                idle &= pc.equal(table.text(column), "").to_numpy(zero_copy_only=False)
-        again = pc.equal(pc.utf8_ltrim(first, "\ufeff"), Table.bare(frame.columns[0]))
-        idle |= again.to_numpy(zero_copy_only=False)
-        table = replace(table, frame=frame[~idle]) if idle.any() else table
+        opening = pc.ascii_trim_whitespace(pa.array(frame.iloc[:, 0]))
+        name = Table.bare(frame.columns[0])
+        suspects = np.flatnonzero(pc.is_in(opening, pa.array(["", name, f"\ufeff{name}"])))
+        if len(suspects):
+            some = replace(table, frame=frame.iloc[suspects])
+            empty = np.array([pc.equal(some.text(column), "") for column in frame])
+            table.frame = frame.drop(frame.index[suspects[empty.all(axis=0) | ~empty[0]]])
     if table.frame.empty:
         raise InputError(f"{table.name} has no rows of data. Supply at least one day.")
     return table
@@ -135,7 +136,7 @@ def _stamps(tables: list[Table], options: Options, log: Log) -> list[Stamps]:
                 raise InputError(
                     f"Data row {index.isna().argmax() + 1} has no stamp. Remove or stamp it."
                 )
-            return Stamps(in_one_year(index.as_unit("us"), options.year, log))
+            return Stamps(in_one_year(in_us(index), options.year, log))
         return read_stamps(table, time_columns(table, options.time), told, log)
 
     found: list[Stamps | None] = []
@@ -151,17 +152,24 @@ def _stamps(tables: list[Table], options: Options, log: Log) -> list[Stamps]:
 
 def _piece(table: Table, stamps: Stamps, options: Options, log: Log) -> _Piece:
     index = stamps.index
-    changes = np.diff(index.asi8)
-    if np.sum(changes < 0) > 9 * np.sum(changes > 0):
+    earlier, later = index.asi8[:-1], index.asi8[1:]
+    if np.count_nonzero(later < earlier) > 9 * np.count_nonzero(later > earlier):
         table, index = replace(table, frame=table.frame.iloc[::-1]), index[::-1]
         log.how.append("The newest row comes first.")
     picks = Picker(table, index, set(stamps.columns), options, log).picks()
     series = {}
-    for pick in picks:
-        values = numbers(table, pick.column, options, log)
+    for pick in list(picks):
+        try:
+            values = numbers(table, pick.column, options, log)
+        except InputError as error:
+            if pick.role not in ("temp", "price") or pick.chosen or pick.column == pick.series:
+                raise
+            log.warnings.append(f"Left out {pick.series}. {error}")
+            picks.remove(pick)
+            continue
         factor = (pick.unit.kind == "pu" and options.rated_kw) or pick.unit.factor
         series[pick.series] = (values - 32) / 1.8 if pick.unit.symbol == "°F" else values * factor
-    frame = pd.DataFrame(series, index)
+    frame = pd.DataFrame(series, index, copy=False)
     return _Piece(table.name, frame, picks, stamps.marks, zones.stated_zone(table, stamps))
 
 
@@ -206,6 +214,8 @@ def _check_rhythm(
     log: Log,
 ) -> None:
     """Refuse rows that cannot be one series at one step."""
+    if is_even(frame.index):
+        return
     stamps_us = np.sort(frame.index.asi8)
     spacing_s = np.diff(stamps_us) / 1e6
     if np.mean(spacing_s == 0) > 0.3 and options.step_s is None:

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from bessgym.errors import InputError
 from bessgym.records import Floats
+from bessgym.site.grid import in_us
 from bessgym.site.reading import dates
 from bessgym.site.reading.names import is_just, is_time_name, says
 from bessgym.site.reading.options import Options
@@ -37,7 +38,7 @@ _COUNTS = {
     "nanoseconds since 1970": (3e17, 4e18, 1e-9),
 }
 _SPREADSHEET_1970 = 25569
-_COMPACT_NUMBER = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?")
+_COMPACT_NUMBER = re.compile(r"(19|20)\d\d[01]\d[0-3]\d([0-2]\d([0-5]\d){0,2})?")
 
 
 @dataclass
@@ -140,7 +141,7 @@ def read_stamps(table: Table, columns: tuple[str, ...], options: Options, log: L
             "--date-order."
         )
     stamps.columns = columns
-    stamps.index = in_one_year(stamps.index.as_unit("us"), options.year, log)
+    stamps.index = in_one_year(in_us(stamps.index), options.year, log)
     if stamps.marks is None and says(columns[-1], "start") != says(columns[-1], "end"):
         stamps.marks = "end" if says(columns[-1], "end") else "start"
     log.how.append(f"Stamps are in {' and '.join(map(repr, columns))}.")
@@ -149,16 +150,16 @@ def read_stamps(table: Table, columns: tuple[str, ...], options: Options, log: L
 
 def _iso(table: Table, column: str) -> pd.DatetimeIndex | None:
     """The quick way, for a column that is ISO 8601 throughout, with at most one offset."""
-    cells = table.text(column)
+    cells = pa.array(table.frame[column]) if table.separator else table.text(column)
     first = _ISO.fullmatch(cells[0].as_py())
     zone = first and first["zone"]
     if not first or (zone and not pc.all(pc.ends_with(cells, zone)).as_py()):
         return None
     try:
-        index = pd.DatetimeIndex(cells.cast(pa.timestamp("us", zone and "UTC")).to_pandas())
+        index = pd.DatetimeIndex(np.asarray(cells.cast(pa.timestamp("us", zone and "UTC"))))
     except pa.ArrowInvalid:
         return None
-    return index.tz_convert(fixed_zone(dates.offset_s(zone))) if zone else index
+    return index.tz_localize("UTC").tz_convert(fixed_zone(dates.offset_s(zone))) if zone else index
 
 
 def fixed_zone(offset_s: float) -> datetime.tzinfo:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bessgym.errors import InputError
-from bessgym.site.grid import localised, usual_step_us
+from bessgym.site.grid import in_us, localised, usual_step_us
 from bessgym.site.reading import dates
 from bessgym.site.reading.options import Options
 from bessgym.site.reading.stamps import Stamps, fixed_zone
@@ -67,7 +67,7 @@ def marks_end(index: pd.DatetimeIndex, shown: str | None, options: Options) -> b
     if marks := options.stamps or shown:
         return marks == "end"
     step = pd.Timedelta(microseconds=usual_step_us(index[:5000]))
-    first, last = index.min(), index.max()
+    first, last = index[0], index[-1]
     return bool(first - step == first.normalize() and last == last.normalize())
 
 
@@ -93,13 +93,13 @@ def placed(
                 "are read as clock time. --tz takes a fixed offset such as UTC+01:00."
             )
     frame = _in_zone(frame, options.tz, step)
-    return frame.set_axis(frame.index.as_unit("us"))
+    return frame.set_axis(in_us(frame.index))
 
 
 def _in_zone(frame: pd.DataFrame, zone: Zone | None, step: pd.Timedelta) -> pd.DataFrame:
     """Where clocks change, some write an interval's end by the new clock and some by the old."""
     if not step or zone is None or frame.index.tz is not None:
-        return localised(frame.set_axis(frame.index - step), zone)
+        return localised(frame.set_axis(frame.index - step) if step else frame, zone)
     readings, refusal = [], None
     for before in (pd.Timedelta(0), step):
         try:
