@@ -73,6 +73,10 @@ class Policy(ABC):
     def foresight(self) -> bool:
         return False
 
+    def foresight_on(self, task: Task[Any]) -> bool:
+        """Whether it knows the future on this task's data, as one that learns from a loop does."""
+        return self.foresight
+
     @property
     def task_settings(self) -> Mapping[str, Any]:
         """Settings of the task that give this policy's actions their meaning."""

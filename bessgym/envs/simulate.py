@@ -54,7 +54,7 @@ class Run:
 
     @property
     def foresight(self) -> bool:
-        return self.policy.foresight or self.task.foresight
+        return self.policy.foresight_on(self.task) or self.task.foresight
 
     @property
     def notes(self) -> list[str]:
