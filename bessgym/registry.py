@@ -60,3 +60,13 @@ register_task(
         figures="bessgym.experiments.figures.ramp:RampFigures",
     )
 )
+register_task(
+    TaskEntry(
+        name="microgrid",
+        env_id="bessgym/Microgrid-v0",
+        task="bessgym.tasks.microgrid.task:MicrogridTask",
+        policies="bessgym.policies.lineups.microgrid:POLICIES",
+        study="bessgym.sizing.studies.microgrid:MicrogridStudy",
+        figures="bessgym.experiments.figures.microgrid:MicrogridFigures",
+    )
+)

@@ -1,0 +1,76 @@
+"""The plant, the prices and the requirement of the microgrid task. Money is in euros."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+
+from bessgym.economics import Finance
+from bessgym.settings import Settings
+from bessgym.site.wind import PowerCurve
+from bessgym.storage.design import Fraction
+from bessgym.storage.presets import BatteryChoice
+from bessgym.storage.presets.microgrid import SECOND_LIFE_NCA
+from bessgym.tasks.base import TaskSettings
+
+
+class Generator(Settings):
+    """A PV or wind plant and its prices (Arrinda et al., Table 3)."""
+
+    rated_kw: PositiveFloat | None = None
+    """The rating that is paid for. None: the peak over `peak_share`, or the paper's for weather."""
+    peak_kw: PositiveFloat | None = None
+    """Scale measured power to this peak. None leaves it as it is."""
+    peak_share: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """The peak of measured power as a share of the rating, where that is not given. Assumed."""
+    price_per_kw: NonNegativeFloat
+    """Investment per kW of rating."""
+    upkeep_per_kw_year: NonNegativeFloat
+    """Upkeep, replacements included."""
+
+
+class StoragePrices(Settings):
+    """What the battery costs (Arrinda et al., Table 4). All but the last scale with its size."""
+
+    module_price: NonNegativeFloat = 970.0
+    """One module with its management system; paid again at each replacement."""
+    module_kwh: PositiveFloat = 444 * 11.7 / 1000
+    """A module's nameplate energy."""
+    module_price_fall: Annotated[float, Field(ge=0, lt=1)] = 0.02
+    """Share by which that price falls each year."""
+    container_price: NonNegativeFloat = 11350.0
+    """One container with its shelves."""
+    modules_per_container: PositiveInt = 200
+    """Assumed."""
+    converter_price_per_kw: NonNegativeFloat = 250.0
+    """The paper's 50,000 for 200 kW."""
+    upkeep_per_kwh_year: NonNegativeFloat = 6.5
+    """The paper's maintenance and operator, 65,000 a year for 10 MWh."""
+    fixed_upkeep_per_year: NonNegativeFloat = 0.0
+    """Upkeep that a battery of any size needs, such as an operator."""
+
+    @property
+    def module_price_per_kwh(self) -> float:
+        return self.module_price / self.module_kwh
+
+
+class MicrogridSettings(TaskSettings, Finance):
+    battery: BatteryChoice = SECOND_LIFE_NCA
+    """A preset's name; `battery.FIELD` changes one of its fields."""
+    island_hours: Annotated[float, Field(ge=0, le=8760)] = 4380.0
+    """Hours in which nothing is imported, required in every year."""
+    pv: Generator = Generator(peak_share=0.85, price_per_kw=800, upkeep_per_kw_year=34)
+    wind: Generator = Generator(price_per_kw=1767, upkeep_per_kw_year=50)
+    power_curve: PowerCurve = PowerCurve()
+    load_mean_kw: PositiveFloat | None = None
+    """Scale the load to this mean. None leaves it as it is."""
+    step_s: Annotated[float, Field(gt=0, le=3600)] = 900.0
+    """Finer data is averaged over as many whole steps as fit in this."""
+    storage: StoragePrices = StoragePrices()
+    surplus_share: Fraction = 0.3
+    """What a kWh sold to the grid counts for in the LCOE, beside one that serves the load."""
+    action: Literal["reach", "power"] = "reach"
+    """reach says how far the charge may go; power is a share of the battery's rating."""
+    reference_lcoe_per_mwh: NonNegativeFloat = 115.0
+    """What the reward pays for counted energy. Assumed."""
+    island_price_per_kw_h: PositiveFloat = 0.015
+    """What the reward pays for an island hour, per kW of generation rating. Assumed."""

@@ -1,0 +1,221 @@
+"""The compiled microgrid step: the load is served first, and only surplus charges the battery."""
+
+import math
+from typing import Annotated
+
+from bessgym.compiled import clamp, kernel
+from bessgym.economics import MAX_YEARS, purchase_factor
+from bessgym.records import Between, Floats, Record
+from bessgym.storage.battery import (
+    BatteryReport,
+    BatterySpec,
+    BatteryState,
+    Install,
+    Limit,
+    fullness,
+    install_battery,
+    step_battery,
+    try_power,
+    usable_kwh,
+)
+from bessgym.tasks.base import TaskSpec, TaskState
+
+# An action of zero reaches this far into the SOC window from either end: cycles of 80% depth.
+ZERO_REACH = 0.9
+# This near its ceiling the charge is left alone, so that the converter can rest.
+DEADBAND = 1e-3
+# A float32 action cannot ask for a deficit more exactly than this.
+COVERED = 1 - 1e-6
+
+Level = Annotated[float, Between(0, 3)]
+Swing = Annotated[float, Between(-3, 3)]
+Share = Annotated[float, Between(0, 1)]
+Signed = Annotated[float, Between(-1, 1)]
+
+_purchase_factor = kernel(purchase_factor)
+
+
+class History(Record):
+    """What is known at a step, whatever the battery does. Power is per kW of generation rating."""
+
+    pv: Level
+    wind: Level
+    load: Level
+    day_sin: Signed
+    day_cos: Signed
+    year_share: Share
+
+
+class MicrogridObservation(Record):
+    in_deficit: Share  # 1 or 0
+    deficit: Level  # these three are shares of the battery's power
+    surplus: Level
+    trend: Swing  # generation less load, above its mean over the hour before
+    fullness: Share
+    soh: Share
+    log_usable_h: Annotated[float, Between(-10, 10)]  # at the generation rating, at the start
+    hours_ahead: Signed  # island hours beyond an even pace, as a share of a year
+    history: History
+
+
+class MicrogridRow(Record):
+    pv_kw: float
+    wind_kw: float
+    load_kw: float
+    net_kw: float
+    trend_kw: float
+    history: History
+    ends_year: bool
+
+
+class MicrogridSpec(TaskSpec):
+    rated_kw: float
+    required_hours: float
+    surplus_share: float
+    discount_rate: float
+    module_price_fall: float
+    acts_by_power: bool
+    reward_per_kw: float
+    reward_per_worn_kwh: float
+
+
+class MicrogridReport(BatteryReport):
+    generation_kw: float
+    load_kw: float
+    grid_kw: float  # positive when importing
+    counted_kw: float  # what the LCOE counts: the load that the plant serves, and a share of export
+    reward_island: float
+    reward_energy: float
+    reward_wear: float
+    islanded: bool
+
+
+class MicrogridState(TaskState):
+    now: MicrogridReport
+    log_usable_h: float
+    year: int
+    island_steps: float  # in this year, as is the next
+    counted_kw: float
+    replacement_factor: float
+    island_hours: Annotated[Floats, MAX_YEARS]
+    counted_kwh: Annotated[Floats, MAX_YEARS]
+
+
+@kernel
+def start(spec: MicrogridSpec, state: MicrogridState, row: MicrogridRow, install: Install) -> None:
+    install_battery(spec.battery, state.battery, install)
+    usable_h = usable_kwh(spec.battery, state.battery) / spec.rated_kw
+    state.log_usable_h = clamp(math.log(usable_h), -10.0, 10.0)
+    # An episode that starts within a year is on an even pace so far.
+    state.island_steps = spec.required_hours * row.history.year_share / spec.battery.step_h
+
+
+@kernel
+def observe(
+    spec: MicrogridSpec, state: MicrogridState, row: MicrogridRow, obs: MicrogridObservation
+) -> None:
+    battery = state.battery
+    net = clamp(row.net_kw * battery.per_power_kw, -3.0, 3.0)
+    obs.in_deficit = row.net_kw < 0.0
+    obs.deficit, obs.surplus = max(-net, 0.0), max(net, 0.0)
+    obs.trend = clamp(row.trend_kw * battery.per_power_kw, -3.0, 3.0)
+    obs.fullness = fullness(spec.battery, battery)
+    obs.soh = battery.soh
+    obs.log_usable_h = state.log_usable_h
+    hours = state.island_steps * spec.battery.step_h
+    ahead = (hours - spec.required_hours * row.history.year_share) * (1.0 / 8760.0)
+    obs.hours_ahead = clamp(ahead, -1.0, 1.0)
+    obs.history = row.history
+
+
+@kernel
+def step(spec: MicrogridSpec, state: MicrogridState, row: MicrogridRow, action: float) -> float:
+    battery, now, net_kw = state.battery, state.now, row.net_kw
+    if spec.acts_by_power:
+        wanted_kw = action * battery.power_kw
+        allowed_kw = clamp(wanted_kw, min(-net_kw, 0.0), max(-net_kw, 0.0))
+        limit = Limit.NONE.value if allowed_kw == wanted_kw else Limit.PLANT.value
+    else:
+        wanted_kw = -net_kw
+        reach = ZERO_REACH + action * (ZERO_REACH if action < 0.0 else 1.0 - ZERO_REACH)
+        if net_kw < 0.0:
+            allowed_kw, limit = _cover(spec.battery, battery, wanted_kw, 1.0 - reach)
+        else:
+            allowed_kw, limit = _charge(spec.battery, battery, wanted_kw, reach)
+    replacements = battery.replacements
+    storage_kw = step_battery(spec.battery, battery, allowed_kw, now)
+    now.requested_kw = wanted_kw
+    if now.limit == Limit.NONE:
+        now.limit = limit
+
+    # The LCOE counts a discharge in full, and a charge as that much less export.
+    added_kw = storage_kw if storage_kw > 0.0 else spec.surplus_share * storage_kw
+    now.generation_kw, now.load_kw = row.pv_kw + row.wind_kw, row.load_kw
+    now.grid_kw = -net_kw - storage_kw
+    alone_kw = row.load_kw + min(net_kw, 0.0) + spec.surplus_share * max(net_kw, 0.0)
+    now.counted_kw = alone_kw + added_kw
+    covered = net_kw < 0.0 and storage_kw >= -net_kw * COVERED
+    now.islanded = covered or net_kw >= 0.0
+    state.island_steps += now.islanded
+    state.counted_kw += now.counted_kw
+    if battery.replacements > replacements:
+        moment = state.year + row.history.year_share
+        state.replacement_factor += _purchase_factor(
+            spec.discount_rate, spec.module_price_fall, moment
+        )
+    if row.ends_year:
+        _end_year(spec, state)
+
+    now.reward_island = covered
+    now.reward_energy = spec.reward_per_kw * added_kw
+    now.reward_wear = -spec.reward_per_worn_kwh * battery.nameplate_kwh * now.wear
+    return now.reward_island + now.reward_energy + now.reward_wear
+
+
+@kernel
+def _cover(
+    spec: BatterySpec, battery: BatteryState, deficit_kw: float, floor: float
+) -> tuple[float, int]:
+    """The whole deficit if that leaves the fullness at `floor` or above, or else nothing."""
+    if deficit_kw > battery.power_kw:
+        return 0.0, Limit.POWER.value
+    floor_soc = spec.soc_min + floor * (spec.soc_max - spec.soc_min)
+    # Most refusals need no circuit: even without losses the energy is not there.
+    if deficit_kw * spec.step_h > (battery.soc - floor_soc) * battery.soh * battery.nameplate_kwh:
+        return 0.0, Limit.EMPTY.value
+    _, soc, _, limit = try_power(spec, battery, deficit_kw)
+    if limit == Limit.NONE and soc < floor_soc:
+        limit = Limit.EMPTY.value
+    return deficit_kw if limit == Limit.NONE else 0.0, limit
+
+
+@kernel
+def _charge(
+    spec: BatterySpec, battery: BatteryState, request_kw: float, ceiling: float
+) -> tuple[float, int]:
+    """As much of the (negative) request as fits below the fullness `ceiling`."""
+    room = spec.soc_min + ceiling * (spec.soc_max - spec.soc_min) - battery.soc
+    if room < DEADBAND:
+        return 0.0, Limit.FULL.value
+    room_kw = room * battery.soh * battery.nameplate_kwh / spec.step_h
+    if min(-request_kw, spec.charge_power_share * battery.power_kw) <= room_kw:
+        return request_kw, Limit.NONE.value
+    # Losses leave this a little short of the ceiling, so scale it up by what they take.
+    ac_kw, soc, _, _ = try_power(spec, battery, -room_kw)
+    if soc <= battery.soc:
+        return -room_kw, Limit.FULL.value
+    ac_kw *= room / (soc - battery.soc)
+    ac_kw, soc, _, _ = try_power(spec, battery, ac_kw)
+    ac_kw *= min(room / (soc - battery.soc), 1.0)  # efficiency rises with load: do not overshoot
+    return max(ac_kw, request_kw), Limit.FULL.value if ac_kw > request_kw else Limit.NONE.value
+
+
+@kernel
+def _end_year(spec: MicrogridSpec, state: MicrogridState) -> None:
+    hours = state.island_steps * spec.battery.step_h
+    if state.year < MAX_YEARS:
+        state.island_hours[state.year] = hours
+        state.counted_kwh[state.year] = state.counted_kw * spec.battery.step_h
+    state.failed |= hours < spec.required_hours
+    state.year += 1
+    state.island_steps = state.counted_kw = 0.0

@@ -1,0 +1,190 @@
+"""The microgrid task: its data, constants, costs and metrics."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bessgym.economics import Asset, lcoe_items
+from bessgym.records import Floats, Ints, Records
+from bessgym.tasks.base import Kernels, Metrics, Size, Task
+from bessgym.tasks.microgrid.rows import build_rows, read_plant, year_edges
+from bessgym.tasks.microgrid.settings import MicrogridSettings
+from bessgym.tasks.microgrid.step import (
+    MicrogridObservation,
+    MicrogridSpec,
+    MicrogridState,
+    observe,
+    start,
+    step,
+)
+from bessgym.units import DAY_S, HOUR_S, duration_text, significant
+
+
+class MicrogridTask(Task[MicrogridSettings]):
+    """`bessgym/Microgrid-v0`: run islanded for enough hours in every year, at the least LCOE.
+
+    Action: how far the battery may go in this step. It charges from surplus up to a ceiling, and
+    covers a deficit, wholly or not at all, down to a floor. At -1 it rests, at 0 it keeps within
+    10 to 90% of its window, and at 1 it uses all of it.
+
+    Observation: the fields of `MicrogridObservation`.
+
+    Reward: what the battery adds to the plant alone. 1 for a step that it islands, plus counted
+    energy at a reference LCOE, less wear at the modules' price.
+
+    Start: a random day, battery age and size, unless they are given.
+
+    End: truncation only, so a learner bootstraps and emptying the battery earns nothing.
+
+    Arguments: those of `MicrogridSettings` and of `StorageEnv`.
+    """
+
+    name = "microgrid"
+    kernels = Kernels(MicrogridState, MicrogridObservation, start, observe, step)
+    defaults = MicrogridSettings()
+    sample_name = "microgrid-year"
+    default_policy = "opc2"
+    headline = "lcoe_per_mwh"
+    plotted = ("generation_kw", "load_kw", "storage_kw")
+    spec_only = frozenset({"battery", "action"})
+
+    def load_rows(self) -> None:
+        site, settings = self.site, self.settings
+        plant, edges = read_plant(site, settings), year_edges(site)
+        edges = edges[: settings.years + 1]
+        merged = max(int(settings.step_s / site.step_s + 1e-9), 1)
+        self.edges: Ints = edges // merged
+        self.step_s = merged * site.step_s
+        self.index = site.frame.index[::merged][: self.edges[-1]]
+        self.ratings_kw, self.rated_kw = plant.rated_kw, sum(plant.rated_kw.values())
+        self.rows = build_rows(plant, self.index, self.edges, merged)
+        self.data_notes += [*plant.notes, *self._assumptions()]
+        self.warnings += plant.warnings
+        if left_s := (len(site.frame) - edges[-1]) * site.step_s:
+            self.warnings.append(
+                f"Only whole years within the project's life count: the data's last "
+                f"{duration_text(left_s)} are left out."
+            )
+
+    def _assumptions(self) -> list[str]:
+        settings = self.settings
+        data = f"The data's {self.data_years} years repeat"
+        if self.data_years == 1:
+            days = len(self.rows) * self.step_s / DAY_S
+            data = f"One year of {days:.0f} days repeats, so a poorer year is not allowed for"
+        rule = (
+            f"Rule: {settings.island_hours:g} hours without import in each of {settings.years} "
+            f"years, judged on means over {duration_text(self.step_s)}. {data}."
+        )
+        money = (
+            f"LCOE: discounted at {settings.discount_rate:.1%}, with export counted at "
+            f"{settings.surplus_share:.0%}; imports are not priced. Prices are those of Arrinda et "
+            f"al. in euros unless set, with an assumed {settings.storage.modules_per_container} "
+            "modules to a container."
+        )
+        return [rule, money]
+
+    @property
+    def data_years(self) -> int:
+        return len(self.edges) - 1
+
+    def year_rows(self, year: int) -> range:
+        """The rows of a year of the project, counted from 0."""
+        return range(*self.edges[year % self.data_years :][:2])
+
+    @cached_property
+    def total_steps(self) -> int:
+        return sum(len(self.year_rows(year)) for year in range(self.settings.years))
+
+    @property
+    def step_h(self) -> float:
+        return self.step_s / HOUR_S
+
+    def build_spec(self) -> Records:
+        settings, records = self.settings, MicrogridSpec.zeros()
+        spec = MicrogridSpec.at(records)
+        settings.battery.write(spec.battery, self.step_s, self.rated_kw)
+        spec.rated_kw, spec.required_hours = self.rated_kw, settings.island_hours
+        spec.surplus_share, spec.discount_rate = settings.surplus_share, settings.discount_rate
+        spec.module_price_fall = settings.storage.module_price_fall
+        spec.acts_by_power = settings.action == "power"
+        per_money = 1 / (settings.island_price_per_kw_h * self.rated_kw * self.step_h)
+        spec.reward_per_kw = settings.reference_lcoe_per_mwh / 1000 * self.step_h * per_money
+        spec.reward_per_worn_kwh = settings.storage.module_price_per_kwh * per_money
+        return records
+
+    def default_size(self) -> Size:
+        """The paper's 10 MWh for 23.2 MW of generation."""
+        return Size(capacity_kwh=significant(self.rated_kw * 10 / 23.2))
+
+    def episode_ranges(self) -> dict[str, tuple[float, float]]:
+        capacity_kwh = self.default_size().capacity_kwh
+        return {"capacity_kwh": (capacity_kwh / 10, capacity_kwh * 2), "life_used": (0.0, 0.95)}
+
+    def power_kw(self, capacity_kwh: float) -> float:
+        """The converters' rating that goes with a nameplate size."""
+        c_rate = self.settings.battery.c_rate
+        return c_rate * capacity_kwh if c_rate else self.rated_kw * (capacity_kwh > 0)
+
+    def present_costs(
+        self,
+        capacity_kwh: float,
+        power_kw: float,
+        replacement_factor: float = 0.0,
+        life_left: float = 0.0,
+    ) -> dict[str, float]:
+        """Today's worth of every cost item. The last two arguments are those of `Asset`."""
+        settings, prices, costs = self.settings, self.settings.storage, {}
+        for kind, rated_kw in self.ratings_kw.items():
+            price = getattr(settings, kind)
+            asset = Asset(rated_kw * price.price_per_kw, rated_kw * price.upkeep_per_kw_year)
+            items = settings.present_costs(asset)
+            costs |= {f"{kind}_{item}": items[item] for item in ("investment", "upkeep")}
+        modules = capacity_kwh / prices.module_kwh
+        battery = Asset(
+            investment=modules * prices.module_price
+            + modules / prices.modules_per_container * prices.container_price
+            + power_kw * prices.converter_price_per_kw,
+            upkeep_per_year=capacity_kwh * prices.upkeep_per_kwh_year
+            + (capacity_kwh > 0) * prices.fixed_upkeep_per_year,
+            replacement_price=modules * prices.module_price,
+            price_fall_per_year=prices.module_price_fall,
+            replacement_factor=replacement_factor,
+            life_left=life_left,
+        )
+        return costs | {f"battery_{k}": v for k, v in settings.present_costs(battery).items()}
+
+    def task_metrics(self, state: Any, steps: int) -> Metrics:
+        settings, battery = self.settings, state.battery
+        years = min(state.year, settings.years)
+        hours: Floats = np.array(state.island_hours[:years])
+        ends = settings.battery.soh_end, settings.battery.soh_start
+        life_left = float(np.interp(battery.soh, ends, (0, 1)))
+        costs = self.present_costs(
+            float(battery.nameplate_kwh),
+            float(battery.power_kw),
+            float(state.replacement_factor),
+            life_left,
+        )
+        items = dict.fromkeys(costs, math.nan)  # a run that was stopped early has no LCOE
+        if years == settings.years:
+            items = lcoe_items(costs, state.counted_kwh[:years], settings.discount_rate)
+        return {
+            "lcoe_per_mwh": sum(items.values()),
+            "island_hours_min": hours.min() if years else math.nan,
+            "years_failed": int(np.sum(hours < settings.island_hours)),
+            "present_cost": sum(costs.values()),
+            "lcoe_items_per_mwh": items,
+            "island_hours": hours.tolist(),
+            "counted_kwh": state.counted_kwh[:years].tolist(),
+        }
+
+    def failure(self, metrics: Metrics) -> str | None:
+        if not metrics["years_failed"]:
+            return None
+        return (
+            f"the worst year has {metrics['island_hours_min']:g} island hours of the "
+            f"{self.settings.island_hours:g} required"
+        )
