@@ -1,0 +1,1 @@
+"""Perfect foresight for the microgrid task: a bound, and a plan that is replayed."""

@@ -1,0 +1,122 @@
+"""Sizing for the microgrid task: each policy's cheapest size, beside the bound and the LP's plan."""
+
+import math
+from functools import partial
+
+from bessgym.envs.control import Policy
+from bessgym.envs.simulate import Run, run_sizes, simulate
+from bessgym.policies.optimal.microgrid.bound import RELAXATIONS, lcoe_bound
+from bessgym.sizing.results import Column, SizeResult
+from bessgym.sizing.sizer import Entrant, Goal, Sizer
+from bessgym.sizing.study import Job, Study
+from bessgym.tasks.base import Size
+from bessgym.tasks.microgrid.task import MicrogridTask
+from bessgym.units import number_text, significant
+
+# Plans are slow to make, so they are first tried from the bound's size up to this many times it.
+PLAN_SPAN = 2.5
+
+
+def _lcoe(run: Run) -> float:
+    return run.metrics["lcoe_per_mwh"]
+
+
+CHEAPEST = Goal(cost=_lcoe)
+
+
+class MicrogridStudy(Study[MicrogridTask]):
+    columns: tuple[Column, ...] = (
+        Column("capacity_kwh", "nameplate kWh"),
+        Column("lcoe_per_mwh", "LCOE per MWh", ".2f"),
+        Column("added_lcoe_per_mwh", "over opc0", "+.2f"),
+        Column("island_hours_min", "hours, worst year", ",.2f"),
+        Column("replacements", "replacements"),
+    )
+
+    @staticmethod
+    def size_range(task: MicrogridTask) -> tuple[float, float]:
+        """From a minute of the mean load to two days of it."""
+        load_kw = float(task.rows["load_kw"].mean())
+        return load_kw / 60, load_kw * 48
+
+    def jobs(self, entrants: list[Entrant]) -> list[Job]:
+        return [Job(entrant.policy.name, partial(self._row, entrant)) for entrant in entrants]
+
+    def _row(self, entrant: Entrant) -> SizeResult:
+        if entrant.policy.kind == "optimum":
+            return self._optimum(entrant.policy)
+        result = self.sizer.best(entrant, CHEAPEST)
+        if result.capacity_kwh is None:  # or the largest size's figures would pass for an answer
+            result.metrics |= {"lcoe_per_mwh": None, "replacements": None}
+        return result
+
+    def _optimum(self, planner: Policy) -> SizeResult:
+        task = self.task.changed(planner.task_settings)
+        low_kwh, high_kwh = self.sizer.size_range(self.task)
+        bound = lcoe_bound(task, high_kwh)
+        if bound.lcoe_per_mwh == math.inf:
+            result = SizeResult.of(run_sizes(task, planner, [Size(0.0)])[0], {})
+            result.capacity_kwh = None
+            result.notes = [f"no size up to {high_kwh:g} kWh reaches the hours under any policy"]
+        else:
+            first_kwh = significant(min(max(bound.capacity_kwh, low_kwh), high_kwh / PLAN_SPAN))
+            near = max(first_kwh, low_kwh), significant(max(first_kwh, low_kwh) * PLAN_SPAN)
+            for span in ((near[0], min(near[1], high_kwh)), (low_kwh, high_kwh)):
+                sizer = Sizer(task, partial(_fixed_range, span), [task])
+                result = sizer.best(Entrant(planner), CHEAPEST)
+                if result.feasible and result.capacity_kwh not in span:
+                    break
+            result.notes.append(
+                "a plan rounded from the LP and replayed, so it can be reached but is no bound"
+            )
+        if result.capacity_kwh is None:
+            result.metrics |= {"lcoe_per_mwh": None, "replacements": None}
+        finite = bound.lcoe_per_mwh < math.inf
+        result.metrics["lcoe_bound_per_mwh"] = bound.lcoe_per_mwh if finite else None
+        return result
+
+    def conclude(self, results: list[SizeResult]) -> tuple[str, SizeResult | None]:
+        alone = simulate(self.task, "opc0").metrics
+        self.details["opc0"] = {key: alone[key] for key in ("lcoe_per_mwh", "island_hours_min")}
+        for result in results:
+            lcoe = result.metrics["lcoe_per_mwh"]
+            added = None if lcoe is None else lcoe - alone["lcoe_per_mwh"]
+            result.metrics["added_lcoe_per_mwh"] = added
+        # A controller that can be built comes before one that knows the future.
+        best = min(
+            (result for result in results if result.feasible and result.kind != "optimum"),
+            key=lambda result: (result.foresight, result.metrics["lcoe_per_mwh"]),
+            default=None,
+        )
+        answer = self._answer(best, alone["island_hours_min"])
+        for result in results:
+            if bound := result.metrics.get("lcoe_bound_per_mwh"):
+                self.details["lcoe_bound_per_mwh"] = bound
+                answer += f" No policy can go below {math.floor(100 * bound) / 100:.2f}."
+                self.notes.append(f"The bound covers every size in range. In it, {RELAXATIONS}.")
+        if best and best.capacity_kwh:
+            module_kwh = self.task.settings.storage.module_kwh
+            self.details["modules"] = math.ceil(best.capacity_kwh / module_kwh)
+            self.notes.append(
+                f"{best.capacity_kwh:g} kWh of nameplate are {self.details['modules']:,} modules "
+                f"and hold {number_text(best.metrics['usable_kwh'], 3)} kWh when installed. Costs "
+                "are in proportion to size, not rounded to whole converters or containers."
+            )
+        return answer, best
+
+    def _answer(self, best: SizeResult | None, hours_alone: float) -> str:
+        hours = f"{self.task.settings.island_hours:g} island hours in every year"
+        if best is None:
+            return f"No controller that was tried reaches {hours}; the plant alone has {hours_alone:g}."
+        lcoe = f"an LCOE of {best.metrics['lcoe_per_mwh']:.2f} per MWh"
+        if not best.capacity_kwh:
+            return f"No battery is needed or pays: the plant alone reaches {hours}, at {lcoe}."
+        knows = ", which knows the future," if best.foresight else ""
+        return (
+            f"{number_text(best.capacity_kwh)} kWh under {best.policy}{knows} reach {hours}, at "
+            f"{lcoe} ({best.metrics['added_lcoe_per_mwh']:+.2f} over no battery)."
+        )
+
+
+def _fixed_range(span_kwh: tuple[float, float], task: object) -> tuple[float, float]:
+    return span_kwh
