@@ -65,7 +65,9 @@ class MicrogridFigures(Figures):
             highest = np.maximum.reduceat(np.where(power_kw < 0, soc, 0), starts)
             lowest = np.minimum.reduceat(np.where(power_kw > 0, soc, 1), starts)
             depth = (100 * np.maximum(highest - lowest, 0)).round(1)
-            figure.add_scatter(x=np.arange(years) + 0.5, y=depth, row=2, col=1, showlegend=False, **line)
+            figure.add_scatter(
+                x=np.arange(years) + 0.5, y=depth, row=2, col=1, showlegend=False, **line
+            )
         caption = (
             "A jump in health is a replacement. Depth runs from the year's highest charge to its "
             "lowest discharge."

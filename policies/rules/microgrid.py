@@ -65,9 +65,9 @@ class SmallDeficit(_WindowRule):
     """Cover small deficits only: hours are counted, not energy, so those are the cheap ones."""
 
     label = "small-deficit"
-    threshold: Annotated[float, Field(ge=0), Tunable(0.03, 1, log=True)] = 0.6
+    threshold: Annotated[float, Field(ge=0), Tunable(0.03, 1, log=True)] = 0.5
     """The largest deficit that a full battery covers, as a share of its power."""
-    reserve: Annotated[float, Field(ge=0, le=1), Tunable(0, 1)] = 0.3
+    reserve: Annotated[float, Field(ge=0, le=1), Tunable(0, 1)] = 0.7
     """Share by which the threshold shrinks as the battery empties."""
     depth: Annotated[float, Field(gt=0, le=1), Tunable(0.6, 1)] = 0.8
     """Width of the centred SOC window."""

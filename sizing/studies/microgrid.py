@@ -6,15 +6,18 @@ from functools import partial
 from bessgym.envs.control import Policy
 from bessgym.envs.simulate import Run, run_sizes, simulate
 from bessgym.policies.optimal.microgrid.bound import RELAXATIONS, lcoe_bound
+from bessgym.policies.rules.base import Rule
+from bessgym.sizing.boundary import BoundaryJudge
 from bessgym.sizing.results import Column, SizeResult
 from bessgym.sizing.sizer import Entrant, Goal, Sizer
 from bessgym.sizing.study import Job, Study
+from bessgym.sizing.tuning import tune
 from bessgym.tasks.base import Size
 from bessgym.tasks.microgrid.task import MicrogridTask
 from bessgym.units import number_text, significant
 
 # Plans are slow to make, so they are first tried from the bound's size up to this many times it.
-PLAN_SPAN = 2.5
+PLAN_SPAN = 1.8
 
 
 def _lcoe(run: Run) -> float:
@@ -44,10 +47,22 @@ class MicrogridStudy(Study[MicrogridTask]):
 
     def _row(self, entrant: Entrant) -> SizeResult:
         if entrant.policy.kind == "optimum":
-            return self._optimum(entrant.policy)
-        result = self.sizer.best(entrant, CHEAPEST)
-        if result.capacity_kwh is None:  # or the largest size's figures would pass for an answer
+            result = self._optimum(entrant.policy)
+        elif entrant.tuned and not simulate(self.task, "opc0").feasible:
+            result = self._tuned_for_the_hours(entrant.policy)
+        else:
+            result = self.sizer.best(entrant, CHEAPEST)
+        if result.capacity_kwh is None:  # or another size's figures would pass for an answer
             result.metrics |= {"lcoe_per_mwh": None, "replacements": None}
+        return result
+
+    def _tuned_for_the_hours(self, rule: Policy) -> SizeResult:
+        assert isinstance(rule, Rule)
+        sizer = self.sizer
+        tasks = [task.changed(rule.task_settings) for task in sizer.tuning_tasks]
+        judge = BoundaryJudge(tasks, list(map(sizer.size_range, sizer.tuning_tasks)), _lcoe)
+        result = sizer.best(Entrant(tune(rule, tasks[0], judge, sizer.seed)), CHEAPEST)
+        result.tuned_on = sizer.tuned_on
         return result
 
     def _optimum(self, planner: Policy) -> SizeResult:
@@ -59,9 +74,9 @@ class MicrogridStudy(Study[MicrogridTask]):
             result.capacity_kwh = None
             result.notes = [f"no size up to {high_kwh:g} kWh reaches the hours under any policy"]
         else:
-            first_kwh = significant(min(max(bound.capacity_kwh, low_kwh), high_kwh / PLAN_SPAN))
-            near = max(first_kwh, low_kwh), significant(max(first_kwh, low_kwh) * PLAN_SPAN)
-            for span in ((near[0], min(near[1], high_kwh)), (low_kwh, high_kwh)):
+            first_kwh = max(significant(min(bound.capacity_kwh, high_kwh / PLAN_SPAN)), low_kwh)
+            near = first_kwh, min(significant(first_kwh * PLAN_SPAN), high_kwh)
+            for span in (near, (low_kwh, high_kwh)):
                 sizer = Sizer(task, partial(_fixed_range, span), [task])
                 result = sizer.best(Entrant(planner), CHEAPEST)
                 if result.feasible and result.capacity_kwh not in span:
@@ -69,8 +84,6 @@ class MicrogridStudy(Study[MicrogridTask]):
             result.notes.append(
                 "a plan rounded from the LP and replayed, so it can be reached but is no bound"
             )
-        if result.capacity_kwh is None:
-            result.metrics |= {"lcoe_per_mwh": None, "replacements": None}
         finite = bound.lcoe_per_mwh < math.inf
         result.metrics["lcoe_bound_per_mwh"] = bound.lcoe_per_mwh if finite else None
         return result

@@ -129,7 +129,10 @@ def _least_lcoe(
             cost, energy_kwh = cost[best], energy_kwh[best] + discount * added_kwh[states, best]
         if energy_kwh[0] == -math.inf:
             return math.inf
-        last, lcoe_per_kwh = lcoe_per_kwh, (sum(costs.values()) + cost[0]) / (alone_kwh + energy_kwh[0])
+        last, lcoe_per_kwh = (
+            lcoe_per_kwh,
+            (sum(costs.values()) + cost[0]) / (alone_kwh + energy_kwh[0]),
+        )
         if abs(lcoe_per_kwh - last) <= 1e-9 * last:
             break
     return float(1000 * lcoe_per_kwh)

@@ -55,7 +55,9 @@ class MicrogridOptimum(YearlyPlanner, Optimum):
         level = max(math.ceil(np.interp(soh, levels, range(len(levels)))) - 1, 0)
         for margin in MARGINS:
             key = capacity_kwh, year % task.data_years, level, margin
-            program, storage = self._programs.at(year, capacity_kwh, levels[level : level + 2].mean())
+            program, storage = self._programs.at(
+                year, capacity_kwh, levels[level : level + 2].mean()
+            )
             if key not in self._solved:
                 wanted = hours + margin * max(hours - program.hours_alone, 0)
                 self._solved[key] = program.solve(storage, wanted, kwh_per_fade(task, capacity_kwh))

@@ -52,8 +52,8 @@ def wear_layers(battery: Battery, soh: float) -> tuple[Floats, Floats]:
         return np.array([window]), np.array([law.least_fade_per_cycle * soh])
     fade = law.fade * DEPTHS / np.interp(DEPTHS, law.depth, law.cycle_life)
     chords = [
-        (fade[DEPTHS >= depth, None] - fade[DEPTHS < depth])
-        / (DEPTHS[DEPTHS >= depth, None] - DEPTHS[DEPTHS < depth])
+        (fade[depth <= DEPTHS, None] - fade[depth > DEPTHS])
+        / (DEPTHS[depth <= DEPTHS, None] - DEPTHS[depth > DEPTHS])
         for depth in TANGENT_DEPTHS
     ]
     # The lower convex envelope's slope at a depth is the steepest of the flattest chords across it.
@@ -119,7 +119,9 @@ class IslandProgram:
     def most_added_kwh(self, storage: Storage) -> float:
         """More counted energy than the battery can add, whatever it wears."""
         wanted_kwh = self._by_spell_kwh(np.clip(-self.net_kw, 0, storage.discharge_kw))
-        return float(np.minimum(wanted_kwh, storage.capacity_kwh * storage.layer_depths.sum()).sum())
+        return float(
+            np.minimum(wanted_kwh, storage.capacity_kwh * storage.layer_depths.sum()).sum()
+        )
 
     def solve(
         self,
