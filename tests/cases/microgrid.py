@@ -44,3 +44,20 @@ def recount(run):
 
 SETTINGS = {"years": 1, "pv.rated_kw": 1000, "wind.rated_kw": 1320}
 CASE = Case(site, {"capacity_kwh": 500}, imbalance_kw, recount, SETTINGS)
+
+# A day to work by hand: 8 hours of surplus, then deficits of 160, 150, ... 10 kW.
+DAY_KW = np.r_[np.full(8, 300.0), -10.0 * np.arange(16, 0, -1)]
+LOSSLESS = {
+    "years": 1,
+    "battery": "ideal",
+    "battery.c_rate": 1,
+    "battery.converter.efficiency": 1,
+    "battery.soc_min": 0,
+    "battery.soc_max": 1,
+    "battery.soc_start": 0,
+}
+
+
+def daily_site():
+    series = {"pv_kw": np.tile(DAY_KW + 160, 365), "load_kw": 160.0}
+    return Site.from_frame(pd.DataFrame(series, stamps("2023-01-01", 365, 3600)))

@@ -136,7 +136,8 @@ class MicrogridTask(Task[MicrogridSettings]):
         life_left: float = 0.0,
     ) -> dict[str, float]:
         """Today's worth of every cost item. The last two arguments are those of `Asset`."""
-        settings, prices, costs = self.settings, self.settings.storage, {}
+        settings, prices = self.settings, self.settings.storage
+        costs: dict[str, float] = {}
         for kind, rated_kw in self.ratings_kw.items():
             price = getattr(settings, kind)
             asset = Asset(rated_kw * price.price_per_kw, rated_kw * price.upkeep_per_kw_year)

@@ -30,7 +30,8 @@ NARROW = 1.03
 MAX_SPLITS = 16
 RELAXATIONS = (
     "a step may be partly islanded, wear follows the lower convex envelope of its curve, the "
-    "battery always runs at its best efficiency, and there is no voltage limit, rest ageing or outage"
+    "battery always runs at its best efficiency, and there is no voltage limit, rest ageing or "
+    "outage"
 )
 
 
@@ -44,7 +45,7 @@ class Bound:
 
 @dataclass(frozen=True)
 class _Year:
-    """What the LP allows in a year: `added_kwh(fade)` is minus infinity where it misses the hours."""
+    """What the LP allows in a year. `added_kwh` is minus infinity where the hours are missed."""
 
     least_fade: float
     kwh_per_fade: float = 0.0
@@ -57,7 +58,7 @@ class _Year:
 
 
 def lcoe_bound(task: MicrogridTask, high_kwh: float, low_kwh: float = 0.0) -> Bound:
-    """The bound over all nameplate sizes from `low_kwh` to `high_kwh`, for a battery that starts new."""
+    """The bound over nameplates from `low_kwh` to `high_kwh`, with all their life ahead."""
     alone = simulate(task, "opc0").metrics
     alone_kwh = present_value(alone["counted_kwh"], task.settings.discount_rate)
     programs = YearPrograms(task, relaxed=True), YearPrograms(task, relaxed=True)
@@ -86,7 +87,8 @@ def _levels(
     """A year at each level of health, best first. Each objective keeps its own warm start."""
     task = programs[0].task
     battery, hours = task.settings.battery, task.settings.island_hours
-    price, found = kwh_per_fade(task, capacity_kwh), []
+    price = kwh_per_fade(task, capacity_kwh)
+    found: list[_Year] = []
     for soh in np.linspace(battery.soh_start, battery.soh_end, HEALTH_LEVELS, endpoint=False):
         (gentlest, storage), (richest, _) = (each.at(year, capacity_kwh, soh) for each in programs)
         # The year may start full, and new modules may come charged.
@@ -96,7 +98,7 @@ def _levels(
             return found + [_Year(math.inf)] * (HEALTH_LEVELS - len(found))
         priced = richest.solve(storage, hours, price, *free_kwh)
         # Layers charge a whole cycle for a discharge whose recharge may never come.
-        unpaid = storage.layer_depths @ storage.layer_fades / 2
+        unpaid = float(storage.layer_depths @ storage.layer_fades) / 2
         at_no_fade = priced.added_kwh - price * (priced.fade - unpaid)
         found.append(_Year(least.fade - unpaid, price, at_no_fade, richest.most_added_kwh(storage)))
     return found

@@ -114,7 +114,7 @@ class IslandProgram:
         return float(np.sum(~self.short) * self.step_h)
 
     def _by_spell_kwh(self, power_kw: Floats) -> Floats:
-        return np.bincount(self.spell, power_kw * self.step_h, self.spells)
+        return np.bincount(self.spell, power_kw * self.step_h, self.spells).astype(float)
 
     def most_added_kwh(self, storage: Storage) -> float:
         """More counted energy than the battery can add, whatever it wears."""
