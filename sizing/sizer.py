@@ -24,6 +24,8 @@ class Goal:
     labels: dict[str, Any] = field(default_factory=dict)
     settings: Mapping[str, Any] = field(default_factory=dict)
     cost: Callable[[Run], float] | None = None
+    judge: Callable[..., Any] = CheapestJudge
+    """What compares rules under a `cost`, made from the tasks, their ranges and that cost."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,7 @@ class Sizer:
         tasks = [task.changed(changes) for task in self.tuning_tasks]
         ranges_kwh = [self.size_range(task) for task in self.tuning_tasks]
         judge = (
-            CheapestJudge(tasks, ranges_kwh, goal.cost)
+            goal.judge(tasks, ranges_kwh, goal.cost)
             if goal.cost
             else SmallestJudge(tasks, ranges_kwh)
         )
