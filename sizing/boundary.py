@@ -30,6 +30,11 @@ class BoundaryJudge:
         self._rungs: list[int] = []
         self._total = math.inf
 
+    @property
+    def size_kwh(self) -> float | None:
+        """The best rule's size at the first site."""
+        return size_at(self._rungs[0]) if self._rungs else None
+
     def settle(self, leader: Rule) -> Rule:
         if not self._rungs:
             self.improves(leader)

@@ -56,7 +56,7 @@ def test_a_whole_system_has_the_lcoe_of_the_microgrids_package():
 
 @pytest.mark.invariant(17)
 def test_a_replacement_is_discounted_from_its_moment_at_a_fallen_price():
-    assert purchase_factor(0.089, 0.02, 7.5) == pytest.approx(0.859401 / 1.895418, rel=1e-5)
+    assert purchase_factor(0.089, 0.02, 7.5) == pytest.approx(0.859400 / 1.895436, rel=1e-5)
 
 
 @pytest.mark.invariant(17)

@@ -6,12 +6,10 @@ from functools import partial
 from bessgym.envs.control import Policy
 from bessgym.envs.simulate import Run, run_sizes, simulate
 from bessgym.policies.optimal.microgrid.bound import RELAXATIONS, lcoe_bound
-from bessgym.policies.rules.base import Rule
 from bessgym.sizing.boundary import BoundaryJudge
 from bessgym.sizing.results import Column, SizeResult
 from bessgym.sizing.sizer import Entrant, Goal, Sizer
 from bessgym.sizing.study import Job, Study
-from bessgym.sizing.tuning import tune
 from bessgym.tasks.base import Size
 from bessgym.tasks.microgrid.task import MicrogridTask
 from bessgym.units import number_text, significant
@@ -49,20 +47,11 @@ class MicrogridStudy(Study[MicrogridTask]):
         if entrant.policy.kind == "optimum":
             result = self._optimum(entrant.policy)
         elif entrant.tuned and not simulate(self.task, "opc0").feasible:
-            result = self._tuned_for_the_hours(entrant.policy)
+            result = self.sizer.best(entrant, Goal(cost=_lcoe, judge=BoundaryJudge))
         else:
             result = self.sizer.best(entrant, CHEAPEST)
         if result.capacity_kwh is None:  # or another size's figures would pass for an answer
             result.metrics |= {"lcoe_per_mwh": None, "replacements": None}
-        return result
-
-    def _tuned_for_the_hours(self, rule: Policy) -> SizeResult:
-        assert isinstance(rule, Rule)
-        sizer = self.sizer
-        tasks = [task.changed(rule.task_settings) for task in sizer.tuning_tasks]
-        judge = BoundaryJudge(tasks, list(map(sizer.size_range, sizer.tuning_tasks)), _lcoe)
-        result = sizer.best(Entrant(tune(rule, tasks[0], judge, sizer.seed)), CHEAPEST)
-        result.tuned_on = sizer.tuned_on
         return result
 
     def _optimum(self, planner: Policy) -> SizeResult:

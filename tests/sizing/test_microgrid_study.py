@@ -47,13 +47,13 @@ def test_the_command_sizes_a_file_and_draws_its_plots(cli, tmp_path):
     site().frame.rename_axis("time").to_csv(tmp_path / "site.csv")
     code, out, _ = cli(
         *("size", "microgrid", tmp_path / "site.csv", "--json", "--out", tmp_path / "out"),
-        *("--set", "years=3", "--set", "island_hours=4000"),
+        *("--set", "years=3", "--set", "island_hours=4700"),
     )
     rows = {row["policy"]: row for row in json.loads(out)["results"]}
     assert code == 0
     assert [name for name, row in rows.items() if row["foresight"]] == ["opc2", "opc2-causal", "lp"]
     assert not rows.pop("opc0")["feasible"]
-    assert all(row["metrics"]["island_hours_min"] >= 4000 for row in rows.values())
+    assert all(row["metrics"]["island_hours_min"] >= 4700 for row in rows.values())
     page = (tmp_path / "out" / "report.html").read_text()
     for title in ("Result against size", "Health and depth over the years", "Cost items"):
         assert title in page

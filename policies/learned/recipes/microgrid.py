@@ -13,5 +13,6 @@ RECIPE = Recipe(
     hidden=(32, 16),
     # An episode of days says nothing of a year's pace, and one year's seasons would be memorised.
     ignored=("hours_ahead", "year_share"),
+    es_steps=600_000_000,
     es_noise=0.05,
 )
