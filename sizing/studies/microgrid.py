@@ -14,8 +14,8 @@ from bessgym.tasks.base import Size
 from bessgym.tasks.microgrid.task import MicrogridTask
 from bessgym.units import number_text, significant
 
-# Plans are slow to make, so they are first tried from the bound's size up to this many times it.
-PLAN_SPAN = 1.8
+# Plans are slow to make, so are first tried at these multiples of the least possible size.
+PLAN_SPAN = (1.2, 2.1)
 
 
 def _lcoe(run: Run) -> float:
@@ -63,9 +63,9 @@ class MicrogridStudy(Study[MicrogridTask]):
             result.capacity_kwh = None
             result.notes = [f"no size up to {high_kwh:g} kWh reaches the hours under any policy"]
         else:
-            first_kwh = max(significant(min(bound.capacity_kwh, high_kwh / PLAN_SPAN)), low_kwh)
-            near = first_kwh, min(significant(first_kwh * PLAN_SPAN), high_kwh)
-            for span in (near, (low_kwh, high_kwh)):
+            low, high = (significant(bound.least_kwh * factor) for factor in PLAN_SPAN)
+            near = [(low, high)] if low_kwh <= low < high <= high_kwh else []
+            for span in (*near, (low_kwh, high_kwh)):
                 sizer = Sizer(task, partial(_fixed_range, span), [task])
                 result = sizer.best(Entrant(planner), CHEAPEST)
                 if result.feasible and result.capacity_kwh not in span:

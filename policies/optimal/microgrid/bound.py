@@ -7,7 +7,7 @@ Three steps, each of which errs on the cheap side:
 2. A dynamic program over health finds the cheapest way through the years, paying for a replacement
    only when the life is used up, and at the end of that year.
 3. A range of sizes gets the physics of its largest and the prices of its smallest. The range with
-   the lowest figure is halved until it is narrow.
+   the lowest figure is halved until it is narrow, or `MAX_SPLITS` times.
 """
 
 import heapq
@@ -39,8 +39,8 @@ RELAXATIONS = (
 class Bound:
     lcoe_per_mwh: float
     """Infinite if no size in range can reach the hours."""
-    capacity_kwh: float
-    """About where the bound is lowest."""
+    least_kwh: float
+    """No size below this reaches the hours."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,8 @@ def lcoe_bound(task: MicrogridTask, high_kwh: float, low_kwh: float = 0.0) -> Bo
         middle = math.sqrt(low * high) if low else high / 8
         heapq.heapreplace(ranges, entry(low, middle))
         heapq.heappush(ranges, entry(middle, high))
-    return Bound(ranges[0][0], ranges[0][2])
+    least_kwh = min((low for lcoe, low, _ in ranges if lcoe < math.inf), default=math.inf)
+    return Bound(ranges[0][0], least_kwh)
 
 
 def _levels(
@@ -100,7 +101,8 @@ def _levels(
         # Layers charge a whole cycle for a discharge whose recharge may never come.
         unpaid = float(storage.layer_depths @ storage.layer_fades) / 2
         at_no_fade = priced.added_kwh - price * (priced.fade - unpaid)
-        found.append(_Year(least.fade - unpaid, price, at_no_fade, richest.most_added_kwh(storage)))
+        most_kwh = richest.most_added_kwh(storage, sum(free_kwh))
+        found.append(_Year(least.fade - unpaid, price, at_no_fade, most_kwh))
     return found
 
 

@@ -80,12 +80,13 @@ class IslandProgram:
         relaxed: bool = False,
     ) -> None:
         self.net_kw, self.step_h, self.surplus_share = net_kw, step_h, surplus_share
-        self.relaxed, self.discharge_efficiency = relaxed, efficiencies[1]
+        self.relaxed = relaxed
+        self.charge_efficiency, self.discharge_efficiency = efficiencies
         self.short = net_kw < 0
         # A spell is a run of surplus and the run of deficit after it.
         self.spell = np.cumsum(np.r_[False, self.short[:-1] & ~self.short[1:]])
         spells = self.spells = int(self.spell[-1]) + 1
-        lp = self.lp = Program(presolve="off", simplex_dual_edge_weight_strategy=1)
+        lp = self.lp = Program()
         self.islanded = lp.variables(int(self.short.sum()))
         self.charged, self.partial, self.gift = (lp.variables(spells) for _ in range(3))
         self.shortfall = lp.variables(1)
@@ -98,12 +99,14 @@ class IslandProgram:
         lp.constrain(0, math.inf, (1, self.top.ravel()), (-1, self.drawn.ravel()))
         lp.constrain(0, math.inf, *((sign, each.ravel()) for sign, each in stored))
         by_layer = [(sign, layer) for sign, each in stored for layer in each.T]
-        lp.constrain(-math.inf, 0, *by_layer, (-efficiencies[0], self.charged), (-1, self.gift))
+        lp.constrain(
+            -math.inf, 0, *by_layer, (-self.charge_efficiency, self.charged), (-1, self.gift)
+        )
         cuts = np.searchsorted(self.spell[self.short], np.arange(1, spells))
         deficits_kwh = np.split(-net_kw[self.short] * step_h, cuts)
         for spell, steps in enumerate(np.split(self.islanded, cuts)):
             served = (deficits_kwh[spell], steps), (1, self.partial[spell])
-            lp.constrain_sum(0, 0, *served, (-efficiencies[1], self.drawn[spell]))
+            lp.constrain_sum(0, 0, *served, (-self.discharge_efficiency, self.drawn[spell]))
         self.hours_row = lp.constrain_sum(0, math.inf, (step_h, self.islanded), (1, self.shortfall))
         self.start_row = lp.constrain_sum(0, 0, (1, self.start))
         self.gift_row = lp.constrain_sum(0, 0, (1, self.gift))
@@ -116,12 +119,13 @@ class IslandProgram:
     def _by_spell_kwh(self, power_kw: Floats) -> Floats:
         return np.bincount(self.spell, power_kw * self.step_h, self.spells).astype(float)
 
-    def most_added_kwh(self, storage: Storage) -> float:
-        """More counted energy than the battery can add, whatever it wears."""
+    def most_added_kwh(self, storage: Storage, free_kwh: float) -> float:
+        """The most counted energy that the battery can add, if `free_kwh` need no charging."""
         wanted_kwh = self._by_spell_kwh(np.clip(-self.net_kw, 0, storage.discharge_kw))
-        return float(
-            np.minimum(wanted_kwh, storage.capacity_kwh * storage.layer_depths.sum()).sum()
-        )
+        window_kwh = storage.capacity_kwh * storage.layer_depths.sum()
+        drawn_kwh = np.minimum(wanted_kwh / self.discharge_efficiency, window_kwh).sum()
+        unsold = self.surplus_share / self.charge_efficiency
+        return float(max(self.discharge_efficiency - unsold, 0) * drawn_kwh + unsold * free_kwh)
 
     def solve(
         self,
