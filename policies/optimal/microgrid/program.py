@@ -165,10 +165,14 @@ class IslandProgram:
 
         islanded, drawn_kwh = np.zeros(len(net_kw)), values[self.drawn].sum(axis=0)
         islanded[self.short] = values[self.islanded]
+        # From the balance, since where energy has no price the charging variables are slack.
+        left_kwh = (values[self.top[-1]] - values[self.drawn[-1]]).sum()
+        free_kwh = values[self.start].sum() + values[self.gift].sum()
+        charged_kwh = max(drawn_kwh.sum() + left_kwh - free_kwh, 0) / self.charge_efficiency
         return Dispatch(
             islanded,
             shortfall_h=float(values[self.shortfall][0]),
             fade=float(drawn_kwh @ fade_per_kwh),
             added_kwh=self.discharge_efficiency * drawn_kwh.sum()
-            - self.surplus_share * values[self.charged].sum(),
+            - self.surplus_share * charged_kwh,
         )
