@@ -5,16 +5,20 @@ over the faded capacity. Fade leaves it unchanged, and the energy that goes with
 is booked, so that at every step
 
     stored now = stored at start + charged - discharged - lost - faded + swapped.
+
+The little energy in a cell's RC pairs counts as lost when it enters them. A step just after a
+reversal can win some back, so one step's loss may be negative, though their sum never is.
 """
 
 import math
 from enum import IntEnum
 
-from bessgym.compiled import clamp, kernel, look_up
+from bessgym.compiled import clamp, clear, kernel, look_up
 from bessgym.records import Record
 from bessgym.storage.ageing import Ageing, AgeingSpec, age_by_cycling, age_by_time, start_ageing
 from bessgym.storage.circuit import CellSpec, power_at_voltage, terminal_voltage
 from bessgym.storage.converter import ConverterSpec, ac_load, dc_load
+from bessgym.storage.impedance import ImpedanceSpec, Polarisation, over_step, polarise
 
 # Requests below this share of the rating are rounding noise, and leave the converter off.
 IDLE_LOAD = 1e-9
@@ -52,6 +56,7 @@ class BatterySpec(Record):
     cell: CellSpec
     converter: ConverterSpec
     ageing: AgeingSpec
+    impedance: ImpedanceSpec
 
 
 class Install(Record):
@@ -92,6 +97,7 @@ class BatteryState(Record):
     faded_kwh: float
     swapped_kwh: float
     fade: float  # summed over replacements
+    polarisation: Polarisation
     ageing: Ageing
 
 
@@ -111,6 +117,7 @@ def install_battery(spec: BatterySpec, state: BatteryState, install: Install) ->
 def _fit_cells(spec: BatterySpec, state: BatteryState, soc: float, life_used: float) -> None:
     fade_in_service = life_used * (spec.soh_start - spec.soh_end)
     state.soc, state.soh = soc, spec.soh_start - fade_in_service
+    clear(state.polarisation)
     start_ageing(spec.ageing, state.ageing, soc, 1.0 - state.soh, fade_in_service)
 
 
@@ -131,6 +138,11 @@ def fullness(spec: BatterySpec, state: BatteryState) -> float:
 
 
 @kernel
+def _resistance_ohm(spec: BatterySpec, state: BatteryState) -> float:
+    return spec.cell.resistance_ohm * (1.0 + state.ageing.resistance_growth)
+
+
+@kernel
 def try_power(
     spec: BatterySpec, state: BatteryState, request_kw: float
 ) -> tuple[float, float, float, int]:
@@ -148,30 +160,35 @@ def try_power(
     power_w = dc_load(spec.converter, ac_kw * state.per_power_kw) * cell_w_per_load
     soc_per_w = spec.step_h / (state.soh * cell.energy_wh)
 
-    ocv_v = look_up(cell.ocv_v, state.soc)
+    read_soc = state.soc
     if spec.step_s > LONG_STEP_S:
         lossless_soc = state.soc - ac_kw * state.per_nameplate_kwh * cell.energy_wh * soc_per_w
         lossless_soc = clamp(lossless_soc, spec.soc_min, spec.soc_max)
-        ocv_v = look_up(cell.ocv_v, 0.5 * (state.soc + lossless_soc))
-    resistance_ohm = cell.resistance_ohm * (1.0 + state.ageing.resistance_growth)
+        read_soc = 0.5 * (state.soc + lossless_soc)
+    ocv_v = inner_v = look_up(cell.ocv_v, read_soc)
+    resistance_ohm = _resistance_ohm(spec, state)
+    if spec.impedance.tabled:
+        left_v, factor = over_step(spec.impedance, state.polarisation, read_soc)
+        inner_v -= left_v
+        resistance_ohm *= factor
     current_a = power_w * (1.0 / ocv_v)
     held = False
     if resistance_ohm > 0.0:
-        voltage_v = terminal_voltage(ocv_v, resistance_ohm, power_w)
+        voltage_v = terminal_voltage(inner_v, resistance_ohm, power_w)
         # Below half its open-circuit voltage a cell gives less power, not more.
-        lowest_v = min(max(cell.min_v, 0.5 * ocv_v), ocv_v)
-        highest_v = max(cell.max_v, ocv_v)
+        lowest_v = min(max(cell.min_v, 0.5 * inner_v), inner_v)
+        highest_v = max(cell.max_v, inner_v)
         if voltage_v <= lowest_v or voltage_v >= highest_v:
             voltage_v = clamp(voltage_v, lowest_v, highest_v)
-            power_w = power_at_voltage(ocv_v, resistance_ohm, voltage_v)
+            power_w = power_at_voltage(inner_v, resistance_ohm, voltage_v)
             held, limit = True, Limit.VOLTAGE.value
-        current_a = (ocv_v - voltage_v) * (1.0 / resistance_ohm)
+        current_a = (inner_v - voltage_v) * (1.0 / resistance_ohm)
     soc = state.soc - current_a * (ocv_v * soc_per_w)
     if soc < spec.soc_min or soc > spec.soc_max:
         held, limit = True, Limit.EMPTY.value if soc < spec.soc_min else Limit.FULL.value
         soc = clamp(soc, spec.soc_min, spec.soc_max)
         current_a = (state.soc - soc) / (ocv_v * soc_per_w)
-        power_w = current_a * (ocv_v - current_a * resistance_ohm)
+        power_w = current_a * (inner_v - current_a * resistance_ohm)
     if held:
         ac_kw = ac_load(spec.converter, power_w / cell_w_per_load) * state.power_kw
     return ac_kw, soc, current_a, limit
@@ -185,6 +202,9 @@ def step_battery(
     ac_kw, soc, current_a, limit = try_power(spec, state, request_kw)
     fade = loss_kwh = 0.0
     mean_soc = 0.5 * (state.soc + soc)
+    if spec.impedance.pairs and (ac_kw != 0.0 or state.polarisation.active):
+        drop_v = current_a * _resistance_ohm(spec, state)
+        polarise(spec.impedance, state.polarisation, mean_soc, drop_v)
     if ac_kw != 0.0:
         drawn = (state.soc - soc) * state.soh  # in nameplates
         ac_kwh = ac_kw * spec.step_h

@@ -1,14 +1,15 @@
-"""A cell as an open-circuit voltage behind a resistance."""
+"""A cell as an open-circuit voltage behind a resistance and, if it has them, RC pairs."""
 
 import math
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from bessgym.compiled import kernel
 from bessgym.records import Floats, Record
 from bessgym.settings import Settings
+from bessgym.storage.impedance import MAX_PAIRS, RCPair, Table
 
 OCV_POINTS = 101
 
@@ -38,6 +39,10 @@ class Cell(Settings):
     """States of charge of the voltage curve, rising."""
     ocv_v: tuple[PositiveFloat, ...]
     """Open-circuit voltage at each of them."""
+    series_factor: Table | None = None
+    """The series resistance by SOC and temperature, as a multiple of `resistance_ohm`."""
+    pairs: Annotated[tuple[RCPair, ...], Field(max_length=MAX_PAIRS)] = ()
+    """RC pairs in series with it."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -49,6 +54,11 @@ class Cell(Settings):
     @property
     def energy_wh(self) -> float:
         return self.capacity_ah * self.nominal_v
+
+    @property
+    def tables(self) -> list[Table]:
+        of_pairs = [table for pair in self.pairs for _, table in pair]
+        return [self.series_factor, *of_pairs] if self.series_factor else of_pairs
 
     def ocv_at(self, soc: float) -> float:
         return float(np.interp(soc, self.ocv_soc, self.ocv_v))

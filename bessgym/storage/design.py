@@ -8,6 +8,7 @@ from bessgym.settings import Settings
 from bessgym.storage.battery import BatterySpec
 from bessgym.storage.circuit import Cell
 from bessgym.storage.converter import Converter
+from bessgym.storage.impedance import write_impedance
 from bessgym.storage.laws import CalendarLaw, CyclingLaw, NoAgeing
 from bessgym.units import HOUR_S
 
@@ -50,7 +51,7 @@ class Battery(Settings):
     past_cycling_share: Fraction = 0.5
     """Share of the fade before the start that came from cycling; it sets square-root laws' pace."""
     temp_c: Annotated[float, Field(ge=-40, le=70)] = 25.0
-    """Cell temperature, held constant."""
+    """Cell temperature, held constant. It sets the ageing and the resistance tables' row."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -62,6 +63,12 @@ class Battery(Settings):
             raise ValueError("soh_end must be below soh_start")
         if self.resistance_end_ohm and self.resistance_end_ohm <= self.cell.resistance_ohm:
             raise ValueError("resistance_end_ohm must be above cell.resistance_ohm")
+        for table in self.cell.tables:
+            if not table.covers(self.temp_c):
+                raise ValueError(
+                    f"temp_c must lie within the cell's resistance tables, from "
+                    f"{table.temp_c[0]:g} to {table.temp_c[-1]:g} °C"
+                )
         return self
 
     @property
@@ -83,6 +90,9 @@ class Battery(Settings):
         spec.charge_power_share = self.charge_power_share
         spec.ageing.past_cycling_share = self.past_cycling_share
         self.cell.write(spec.cell)
+        write_impedance(
+            spec.impedance, self.cell.series_factor, self.cell.pairs, step_s, self.temp_c
+        )
         self.converter.write(spec.converter)
         self.cycling.write(spec.ageing, self.temp_c)
         self.calendar.write(spec.ageing, self.temp_c)
