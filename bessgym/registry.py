@@ -60,3 +60,13 @@ register_task(
         figures="bessgym.experiments.figures.ramp:RampFigures",
     )
 )
+register_task(
+    TaskEntry(
+        name="firming",
+        env_id="bessgym/Firming-v0",
+        task="bessgym.tasks.firming.task:FirmingTask",
+        policies="bessgym.policies.lineups.firming:POLICIES",
+        study="bessgym.sizing.studies.firming:FirmingStudy",
+        figures="bessgym.experiments.figures.firming:FirmingFigures",
+    )
+)

@@ -67,7 +67,9 @@ def linearise(battery: Records, capacity_kwh: float, life_used: float = 0.0) -> 
     return LinearBattery(*ways)
 
 
-def drawn_kw(battery: Records, capacity_kwh: float, ac_kw: Floats, life_used: float = 0.0) -> Floats:
+def drawn_kw(
+    battery: Records, capacity_kwh: float, ac_kw: Floats, life_used: float = 0.0
+) -> Floats:
     """What leaves the store at each lasting AC power, in the middle of the SOC window."""
     spec = BatterySpec.at(battery)
     middle = np.array([(spec.soc_min + spec.soc_max) / 2])

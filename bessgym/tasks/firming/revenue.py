@@ -1,0 +1,53 @@
+"""A run's revenue terms and fluctuation rate: equations 5 to 10 and 15 of Yang et al."""
+
+from bessgym.economics import capital_recovery_factor
+from bessgym.tasks.base import Metrics
+from bessgym.tasks.firming.settings import FirmingSettings
+from bessgym.tasks.firming.step import FirmingSpec, FirmingState
+
+
+def levelised_cost(
+    settings: FirmingSettings, capacity_kwh: float, power_kw: float, life_years: float
+) -> float:
+    """The yearly cost of a battery and its converter. Equation 9."""
+    yearly_share = capital_recovery_factor(settings.discount_rate, life_years)
+    return settings.investment(capacity_kwh, power_kw) * yearly_share
+
+
+def revenue_metrics(
+    settings: FirmingSettings, spec: FirmingSpec, state: FirmingState, years: float
+) -> Metrics:
+    battery = state.battery
+    wear = battery.fade * spec.battery.life_per_fade
+    life_years = 1 / max(wear / years, 1 / settings.max_life_years)
+    cost = levelised_cost(settings, battery.nameplate_kwh, battery.power_kw, life_years)
+    peak_kw = state.peak_kw / max(state.peak_steps, 1)
+    peak = peak_kw * settings.turbine_price_per_kw_year
+    end_kwh = battery.soc * battery.soh * battery.nameplate_kwh
+    stored = (end_kwh - battery.swapped_kwh - state.start_kwh) * spec.stored_price_per_kwh / years
+    baseline = state.baseline_sales / years
+    # What grows in proportion to the price of electricity.
+    priced = (state.sales + state.line_savings) / years + stored - baseline
+    per_baseline = 1 / baseline if baseline > 0 else float("nan")
+    break_even = None
+    if battery.nameplate_kwh and priced > 0:
+        break_even = max(cost - peak, 0) / priced * spec.stored_price_per_kwh
+    generating = max(state.generating_steps, 1)
+    life_left = (battery.soh - spec.battery.soh_end) * spec.battery.life_per_fade
+    return {
+        "revenue_change": (priced + peak - cost) * per_baseline,
+        "battery_share_of_change": (state.added_by_battery / years + stored + peak - cost)
+        * per_baseline,
+        "energy_sold_per_year": state.sales / years,
+        "peak_support_per_year": peak,
+        "line_savings_per_year": state.line_savings / years,
+        "stored_energy_per_year": stored,
+        "battery_cost_per_year": cost,
+        "baseline_revenue_per_year": baseline,
+        "break_even_price_per_kwh": break_even,
+        "peak_support_kw": peak_kw,
+        "fluctuation_rate": state.fluctuations / generating,
+        "baseline_fluctuation_rate": state.baseline_fluctuations / generating,
+        "life_years": life_years if battery.nameplate_kwh else None,
+        "life_left": life_left if battery.nameplate_kwh else None,
+    }

@@ -1,0 +1,221 @@
+"""The compiled firming step. Power is per unit of the plant's rating unless its name says kW."""
+
+import math
+from typing import Annotated
+
+from bessgym.compiled import clamp, kernel
+from bessgym.records import Between, Record
+from bessgym.storage.battery import (
+    BatteryReport,
+    Install,
+    Limit,
+    fullness,
+    install_battery,
+    step_battery,
+    stored_kwh,
+)
+from bessgym.tasks.base import TaskSpec, TaskState
+
+# Output is held to this share of the limit, so that rounding makes no fluctuation.
+HELD_SHARE = 0.9999
+# Changes are observed in fluctuation limits, up to this many.
+MAX_LIMITS = 20.0
+
+Level = Annotated[float, Between(0, 3)]
+Share = Annotated[float, Between(0, 1)]
+Signed = Annotated[float, Between(-1, 1)]
+Limits = Annotated[float, Between(-MAX_LIMITS, MAX_LIMITS)]
+
+
+class Outlook(Record):
+    """What is known at a step whatever the battery did, worked out once per site."""
+
+    forecast_peak: Level
+    in_day: Share
+    peak_left_h: Annotated[float, Between(0, 24)]  # zero outside the peak
+    clock_sin: Signed
+    clock_cos: Signed
+    price_ratio: Annotated[float, Between(-10, 10)]  # to the mean of the last 24 hours
+    change: Limits
+    above_mean: Limits
+    variability: Limits
+
+
+class FirmingObservation(Record):
+    source: Level
+    gap: Annotated[float, Between(-10, 10)]  # the last output less the source
+    excess: Limits  # the least battery power that avoids a fluctuation
+    lead: Annotated[float, Between(-3, 3)]  # fluctuations fewer than the baseline's, in hundreds
+    soc: Share
+    fullness: Share
+    capacity_h: Annotated[float, Between(0, 1000)]  # faded capacity in hours of rated power
+    log_capacity_h: Annotated[float, Between(-10, 10)]  # of the nameplate
+    outlook: Outlook
+
+
+class FirmingRow(Record):
+    source: float
+    previous_source: float
+    load: float
+    price_per_kwh: float
+    outlook: Outlook
+    measured: bool  # this step and the one before it lie outside any gap
+    generating: bool
+    in_peak: bool
+    baseline_fluctuates: bool
+
+
+class FirmingSpec(TaskSpec):
+    rated_kw: float
+    per_rated_kw: float
+    step_kwh: float  # energy of one step at rated power
+    source_cap: float
+    baseline_cap: float
+    limit: float
+    per_limit: float
+    reach: float
+    action_scale: float
+    line_loss: float  # at a flow of the plant's rating
+    peak_price_per_kwh: float
+    stored_price_per_kwh: float
+    investment_per_kwh: float
+    investment_per_kw: float
+    reward_per_money: float
+    wanted_lead: float
+
+
+class FirmingReport(BatteryReport):
+    source_kw: float
+    output_kw: float
+    baseline_kw: float
+    line_saving_kw: float  # against the baseline
+    reward_energy: float
+    reward_peak: float
+    reward_line: float
+    reward_wear: float
+    reward_fluctuation: float
+    in_peak: bool
+    generating: bool
+    fluctuation: bool
+
+
+class FirmingState(TaskState):
+    now: FirmingReport
+    last_output: float
+    log_capacity_h: float
+    investment: float
+    start_kwh: float
+    # Sums of money.
+    sales: float
+    baseline_sales: float
+    line_savings: float
+    added_by_battery: float  # its part of `sales` and `line_savings`
+    peak_kw: float
+    peak_steps: int
+    generating_steps: int
+    fluctuations: int
+    baseline_fluctuations: int
+
+
+@kernel
+def within_reach(power: float, gap: float, limit: float, reach: float) -> float:
+    """The nearest battery power that avoids a fluctuation, if it is within `reach` of `power`."""
+    held = clamp(power, gap - HELD_SHARE * limit, gap + HELD_SHARE * limit)
+    return held if abs(held - power) <= reach else power
+
+
+@kernel
+def _kept_kwh(state: FirmingState) -> float:
+    return stored_kwh(state.battery) - state.battery.swapped_kwh
+
+
+@kernel
+def start(spec: FirmingSpec, state: FirmingState, row: FirmingRow, install: Install) -> None:
+    battery = state.battery
+    install_battery(spec.battery, battery, install)
+    state.last_output = min(row.previous_source, spec.source_cap)
+    state.log_capacity_h = clamp(math.log(battery.nameplate_kwh * spec.per_rated_kw), -10.0, 10.0)
+    state.investment = (
+        spec.investment_per_kwh * battery.nameplate_kwh + spec.investment_per_kw * battery.power_kw
+    )
+    state.start_kwh = stored_kwh(battery)
+
+
+@kernel
+def observe(
+    spec: FirmingSpec, state: FirmingState, row: FirmingRow, obs: FirmingObservation
+) -> None:
+    battery, source = state.battery, min(row.source, spec.source_cap)
+    gap = state.last_output - source
+    excess = (gap - clamp(gap, -spec.limit, spec.limit)) * spec.per_limit
+    obs.source, obs.gap = source, clamp(gap, -10.0, 10.0)
+    obs.excess = clamp(excess, -MAX_LIMITS, MAX_LIMITS)
+    obs.lead = clamp(0.01 * (state.baseline_fluctuations - state.fluctuations), -3.0, 3.0)
+    obs.soc, obs.fullness = battery.soc, fullness(spec.battery, battery)
+    obs.capacity_h = min(battery.soh * battery.nameplate_kwh * spec.per_rated_kw, 1000.0)
+    obs.log_capacity_h = state.log_capacity_h
+    obs.outlook = row.outlook
+
+
+@kernel
+def step(spec: FirmingSpec, state: FirmingState, row: FirmingRow, action: float) -> float:
+    now, kept_kwh = state.now, _kept_kwh(state)
+    source, baseline = min(row.source, spec.source_cap), min(row.source, spec.baseline_cap)
+    wanted = action * spec.action_scale
+    if spec.reach > 0.0 and row.measured:
+        wanted = within_reach(wanted, state.last_output - source, spec.limit, spec.reach)
+    allowed = max(wanted, -source)  # no charging from the grid
+    storage_kw = step_battery(spec.battery, state.battery, allowed * spec.rated_kw, now)
+    now.requested_kw = wanted * spec.rated_kw
+    if allowed != wanted and now.limit == Limit.NONE:
+        now.limit = Limit.PLANT.value
+    storage = storage_kw * spec.per_rated_kw
+    output = max(source + storage, 0.0)
+
+    line_loss = _line_loss(spec, row, output)
+    line_saving = _line_loss(spec, row, baseline) - line_loss
+    price = row.price_per_kwh * spec.step_kwh
+    added_sales = price * storage
+    added_line = price * (_line_loss(spec, row, source) - line_loss)
+    peak_kw = storage_kw if row.in_peak else 0.0
+    state.sales += price * output
+    state.baseline_sales += price * baseline
+    state.line_savings += price * line_saving
+    state.added_by_battery += added_sales + added_line
+    state.peak_kw += peak_kw
+    state.peak_steps += row.in_peak
+
+    now.source_kw, now.output_kw = source * spec.rated_kw, output * spec.rated_kw
+    now.baseline_kw, now.line_saving_kw = baseline * spec.rated_kw, line_saving * spec.rated_kw
+    now.in_peak, now.generating = row.in_peak, row.generating
+    stored = spec.stored_price_per_kwh * (_kept_kwh(state) - kept_kwh)
+    now.reward_energy = spec.reward_per_money * (added_sales + stored)
+    now.reward_line = spec.reward_per_money * added_line
+    now.reward_peak = (
+        spec.reward_per_money * spec.peak_price_per_kwh * spec.battery.step_h * peak_kw
+    )
+    now.reward_wear = -spec.reward_per_money * state.investment * now.wear
+    _judge(spec, state, row, output)
+    money = (now.reward_energy + now.reward_line) + (now.reward_peak + now.reward_wear)
+    return money + now.reward_fluctuation
+
+
+@kernel
+def _line_loss(spec: FirmingSpec, row: FirmingRow, output: float) -> float:
+    return spec.line_loss * (row.load - output) * (row.load - output)
+
+
+@kernel
+def _judge(spec: FirmingSpec, state: FirmingState, row: FirmingRow, output: float) -> None:
+    """Count a fluctuation, and reward the change in the lead over the baseline."""
+    now = state.now
+    now.fluctuation = row.measured and abs(output - state.last_output) > spec.limit
+    now.reward_fluctuation = 0.0
+    if now.fluctuation != row.baseline_fluctuates:
+        lead = state.baseline_fluctuations - state.fluctuations
+        after = lead - 1 if now.fluctuation else lead + 1
+        now.reward_fluctuation = min(after, spec.wanted_lead) - min(lead, spec.wanted_lead)
+    state.fluctuations += now.fluctuation
+    state.baseline_fluctuations += row.baseline_fluctuates
+    state.generating_steps += row.generating
+    state.last_output = output
