@@ -154,9 +154,9 @@ class FirmingStudy(Study[FirmingTask]):
             if grid := result.metrics.pop("grid", None):
                 self.details.setdefault("grids", {})[result.labels["battery"]] = grid
         self.notes.append(
-            "Revenue change is against the curtailed plant. The battery's part is against the plant "
-            "with no battery and no curtailment, which is the row none. The break-even price is the "
-            "price of a kWh of electricity at which the row's battery earns what curtailing does."
+            "Revenue change is against the curtailed plant. The battery's part is against the "
+            "row none, which has no battery and no curtailment. The break-even price is that of a "
+            "kWh of electricity at which the row earns what curtailing does."
         )
         real = [r for r in results if r.feasible and r.kind != "optimum"]
         best = max(real, key=lambda r: r.metrics["revenue_change"])  # curtailing always passes
@@ -195,8 +195,8 @@ class FirmingStudy(Study[FirmingTask]):
                 f"No battery pays: keep curtailing. The best, {what}, would change {change}. {even}"
             )
         part = metrics["battery_share_of_change"]
-        role = ", and is there only to keep fluctuations down" if part < 0 else ""
+        role = ": it serves only to keep fluctuations down" if part < 0 else ""
         return (
-            f"{what} change {change}. Not curtailing alone gives {free}; the battery's own part "
-            f"is {part:+.1%}{role}. {even}"
+            f"Best: {what}, which changes {change}. Not curtailing alone gives {free}; the "
+            f"battery's own part is {part:+.1%}{role}. {even}"
         )

@@ -38,9 +38,8 @@ def _lfp_cell() -> Cell:
     whole = measured_mohm / series_mohm
     # Half is in series, and the rest in the surface layer, the double layer and diffusion.
     shares_and_seconds = ((0.1, 0.1), (0.2, 5.0), (0.2, 200.0))
-    return Cell(
-        **dict(SONY_LFP.cell)
-        | {
+    return SONY_LFP.cell.changed(
+        {
             "resistance_ohm": series_mohm / 1000,
             "series_factor": _table(temp_c, 0.5 * whole),
             "pairs": tuple(_pair(_table(temp_c, s * whole), t) for s, t in shares_and_seconds),

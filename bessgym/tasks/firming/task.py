@@ -86,9 +86,10 @@ class FirmingTask(Task[FirmingSettings]):
         self.rows = build_rows(frame, whole, self.step_s, self.limit_per_step, settings)
         self.mean_price_per_kwh = float(self.rows["price_per_kwh"].mean())
         self._check_rows()
+        limit_kw = number_text(self.limit_per_step * self.rated_kw, 3)
         self.data_notes.append(
             f"Baseline: the plant curtailed to {settings.curtailed_to:.0%} of its rating. A "
-            f"fluctuation is a change of over {number_text(self.limit_per_step * self.rated_kw, 3)} "
+            f"fluctuation is a change of over {limit_kw} "
             f"kW in {duration_text(self.step_s)}. Day window {settings.day}, evening peak "
             f"{settings.peak}. The day's predicted PV peak is {FORECASTS[settings.forecast]}."
         )

@@ -1,0 +1,47 @@
+import numpy as np
+
+from cases import Case, cloudy_pv, pv_site, stamps
+
+
+def site(start="2024-06-03", tz=None, days=7, seed=0):
+    return pv_site(1000 * cloudy_pv(stamps(start, days, 60, tz), seed), start, tz=tz)
+
+
+def imbalance_kw(run):
+    return run.task.site.frame["pv_kw"] + run.trace["storage_kw"] - run.trace["output_kw"]
+
+
+def recount(run):
+    """Equations 5 to 10 and 15 of Yang et al., for a new 1000 kW plant at the default prices."""
+    trace, pv_kw, capacity_kwh = run.trace, run.task.site.frame["pv_kw"], run.size.capacity_kwh
+    years, baseline_kw = len(trace) / 525_600, pv_kw.clip(upper=500)
+    per_year = 0.6 / 60 / years
+    load_kw, ohm = 1000 * run.task.rows["load"], 0.45 * 2.06
+
+    def line_loss_kw(output_kw):
+        current_a = (load_kw - output_kw) / (3**0.5 * 12)
+        return 3 * current_a**2 * ohm / 1000
+
+    life_years = min(years / trace["wear"].sum(), 20)
+    growth = 1.04**life_years
+    end_kwh = trace["soc"].iloc[-1] * trace["soh"].iloc[-1] * capacity_kwh
+    gains = {
+        "energy_sold_per_year": per_year * trace["output_kw"].sum(),
+        "peak_support_per_year": 120 * trace["storage_kw"].between_time("19:00", "22:59").mean(),
+        "line_savings_per_year": per_year
+        * (line_loss_kw(baseline_kw) - line_loss_kw(trace["output_kw"])).sum(),
+        "stored_energy_per_year": 0.6 * (end_kwh - capacity_kwh / 2) / years,
+    }
+    cost = (400 * 1000 + 300 * capacity_kwh / 0.9) * 1.05 * 0.04 * growth / (growth - 1)
+    baseline, generating = per_year * baseline_kw.sum(), np.sum(pv_kw > 10)
+    return gains | {
+        "revenue_change": (sum(gains.values()) - cost - baseline) / baseline,
+        "battery_cost_per_year": cost,
+        "baseline_revenue_per_year": baseline,
+        "life_years": life_years,
+        "fluctuation_rate": np.sum(trace["output_kw"].diff().abs() > 40 / 2.06) / generating,
+        "baseline_fluctuation_rate": np.sum(baseline_kw.diff().abs() > 40 / 2.06) / generating,
+    }
+
+
+CASE = Case(site, {"capacity_kwh": 300}, imbalance_kw, recount)
