@@ -42,6 +42,8 @@ class Limit(IntEnum):
 class BatterySpec(Record):
     step_s: float
     step_h: float
+    per_step_h: float
+    plain: bool  # a short step and no resistance tables, so that one test skips both
     soc_min: float
     soc_max: float
     soc_start: float
@@ -160,17 +162,15 @@ def try_power(
     power_w = dc_load(spec.converter, ac_kw * state.per_power_kw) * cell_w_per_load
     soc_per_w = spec.step_h / (state.soh * cell.energy_wh)
 
-    read_soc = state.soc
-    if spec.step_s > LONG_STEP_S:
-        lossless_soc = state.soc - ac_kw * state.per_nameplate_kwh * cell.energy_wh * soc_per_w
-        lossless_soc = clamp(lossless_soc, spec.soc_min, spec.soc_max)
-        read_soc = 0.5 * (state.soc + lossless_soc)
+    read_soc, resistance_ohm = state.soc, _resistance_ohm(spec, state)
     ocv_v = inner_v = look_up(cell.ocv_v, read_soc)
-    resistance_ohm = _resistance_ohm(spec, state)
-    if spec.impedance.tabled:
+    if not spec.plain:
+        if spec.step_s > LONG_STEP_S:
+            lossless_soc = state.soc - ac_kw * state.per_nameplate_kwh * cell.energy_wh * soc_per_w
+            read_soc = 0.5 * (state.soc + clamp(lossless_soc, spec.soc_min, spec.soc_max))
+            ocv_v = look_up(cell.ocv_v, read_soc)
         left_v, factor = over_step(spec.impedance, state.polarisation, read_soc)
-        inner_v -= left_v
-        resistance_ohm *= factor
+        inner_v, resistance_ohm = ocv_v - left_v, resistance_ohm * factor
     current_a = power_w * (1.0 / ocv_v)
     held = False
     if resistance_ohm > 0.0:
@@ -213,7 +213,7 @@ def step_battery(
         state.discharged_kwh += max(ac_kwh, 0.0)
         state.charged_kwh += max(-ac_kwh, 0.0)
         state.soc = soc
-        c_rate = abs(drawn) * (1.0 / spec.step_h)
+        c_rate = abs(drawn) * spec.per_step_h
         fade = age_by_cycling(spec.ageing, state.ageing, soc, max(drawn, 0.0), c_rate)
     if state.outage_left_s > 0.0:
         state.outage_left_s -= spec.step_s
@@ -230,7 +230,7 @@ def step_battery(
         ):
             _replace(spec, state)
     report.requested_kw, report.storage_kw, report.limit = request_kw, ac_kw, limit
-    report.loss_kw = loss_kwh * (1.0 / spec.step_h)
+    report.loss_kw = loss_kwh * spec.per_step_h
     report.soc, report.soh, report.cell_current_a = state.soc, state.soh, current_a
     report.wear = fade * spec.life_per_fade
     return ac_kw

@@ -94,7 +94,7 @@ class Limiter(FirmingRule):
 
     reach: Annotated[float, Field(ge=0), Tunable(0.005, 0.5, log=True)] = 0.1
     """The most power spent on a fluctuation, as a share of the plant's rating."""
-    floor: Annotated[float, Field(ge=0, le=1), Tunable(0.02, 0.5)] = 0.1
+    floor: Annotated[float, Field(ge=0, le=1), Tunable(0.02, 0.98)] = 0.1
     """It recharges while its fullness is below this."""
 
     def params(self, task: Task[Any]) -> Records:

@@ -24,7 +24,7 @@ PAPER_RATED_KW = 2060.0
 PAPER_PRICE_PER_KWH = 0.60
 PAPER_BATTERY_PRICES_PER_KWH = {LFP.name: 300.0, LEAD_ACID.name: 100.0}
 # The settings under which an action is battery power itself, per unit of the rating.
-RAW_POWER = {"reach": 0.0, "action_scale": 1.0}
+RAW_POWER = {"action": "power", "reach": 0.0, "action_scale": 1.0}
 
 Share = Annotated[float, Field(gt=0, le=1)]
 
@@ -139,14 +139,18 @@ class FirmingSettings(TaskSettings):
     """Interest on the investment."""
     max_life_years: PositiveFloat = 20.0
     """Longest time over which the investment is spread, however little it wears. Assumed."""
+    action: Literal["power", "reach"] = "power"
+    """What an action sets: battery power, or how much power a fluctuation is worth."""
     reach: Annotated[float, Field(ge=0, le=1)] = 0.05
-    """An action this near to avoiding a fluctuation, in rated power, is moved there. 0: never."""
+    """Power this near to avoiding a fluctuation, in rated power, is moved there. 0: never."""
     action_scale: Share = 1.0
     """Battery power that an action of 1 asks for, as a share of rated power."""
     fluctuation_price_per_kw: PositiveFloat = 0.002
     """Money per kW of rating that counts as one unit of reward, as one fluctuation does."""
-    wanted_lead: NonNegativeFloat = 60.0
-    """Fluctuations count in the reward until the plant has this many fewer than the baseline."""
+    lead_half_life: PositiveFloat = 120.0
+    """A fluctuation counts half in the reward for every so many that the plant is ahead."""
+    head_start: int = 0
+    """The lead that the observation and reward begin with, for training. Metrics ignore it."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

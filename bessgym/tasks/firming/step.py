@@ -20,6 +20,8 @@ from bessgym.tasks.base import TaskSpec, TaskState
 HELD_SHARE = 0.9999
 # Changes are observed in fluctuation limits, up to this many.
 MAX_LIMITS = 20.0
+# Where actions set the reach: what an action of 1 multiplies it by, and the least that trims.
+REACH_SPAN, TRIM_DEADBAND = 16.0, 0.25
 
 Level = Annotated[float, Between(0, 3)]
 Share = Annotated[float, Between(0, 1)]
@@ -45,11 +47,13 @@ class FirmingObservation(Record):
     source: Level
     gap: Annotated[float, Between(-10, 10)]  # the last output less the source
     excess: Limits  # the least battery power that avoids a fluctuation
-    lead: Annotated[float, Between(-3, 3)]  # fluctuations fewer than the baseline's, in hundreds
+    looming: Signed  # its sign
+    lead: Annotated[float, Between(-1, 10)]  # fluctuations fewer than the baseline's, in hundreds
     soc: Share
     fullness: Share
     capacity_h: Annotated[float, Between(0, 1000)]  # faded capacity in hours of rated power
     log_capacity_h: Annotated[float, Between(-10, 10)]  # of the nameplate
+    idle_ageing_tilt: Signed  # above zero where a full battery ages faster than an empty one
     outlook: Outlook
 
 
@@ -74,6 +78,7 @@ class FirmingSpec(TaskSpec):
     limit: float
     per_limit: float
     reach: float
+    sets_reach: bool
     action_scale: float
     line_loss: float  # at a flow of the plant's rating
     peak_price_per_kwh: float
@@ -81,7 +86,9 @@ class FirmingSpec(TaskSpec):
     investment_per_kwh: float
     investment_per_kw: float
     reward_per_money: float
-    wanted_lead: float
+    per_lead_half_life: float
+    head_start: int
+    idle_ageing_tilt: float
 
 
 class FirmingReport(BatteryReport):
@@ -130,6 +137,11 @@ def _kept_kwh(state: FirmingState) -> float:
 
 
 @kernel
+def _lead(spec: FirmingSpec, state: FirmingState) -> int:
+    return spec.head_start + state.baseline_fluctuations - state.fluctuations
+
+
+@kernel
 def start(spec: FirmingSpec, state: FirmingState, row: FirmingRow, install: Install) -> None:
     battery = state.battery
     install_battery(spec.battery, battery, install)
@@ -150,10 +162,11 @@ def observe(
     excess = (gap - clamp(gap, -spec.limit, spec.limit)) * spec.per_limit
     obs.source, obs.gap = source, clamp(gap, -10.0, 10.0)
     obs.excess = clamp(excess, -MAX_LIMITS, MAX_LIMITS)
-    obs.lead = clamp(0.01 * (state.baseline_fluctuations - state.fluctuations), -3.0, 3.0)
+    obs.looming = (excess > 0.0) - (excess < 0.0)
+    obs.lead = clamp(0.01 * _lead(spec, state), -1.0, 10.0)
     obs.soc, obs.fullness = battery.soc, fullness(spec.battery, battery)
     obs.capacity_h = min(battery.soh * battery.nameplate_kwh * spec.per_rated_kw, 1000.0)
-    obs.log_capacity_h = state.log_capacity_h
+    obs.log_capacity_h, obs.idle_ageing_tilt = state.log_capacity_h, spec.idle_ageing_tilt
     obs.outlook = row.outlook
 
 
@@ -161,9 +174,7 @@ def observe(
 def step(spec: FirmingSpec, state: FirmingState, row: FirmingRow, action: float) -> float:
     now, kept_kwh = state.now, _kept_kwh(state)
     source, baseline = min(row.source, spec.source_cap), min(row.source, spec.baseline_cap)
-    wanted = action * spec.action_scale
-    if spec.reach > 0.0 and row.measured:
-        wanted = within_reach(wanted, state.last_output - source, spec.limit, spec.reach)
+    wanted = _wanted(spec, action, state.last_output - source)
     allowed = max(wanted, -source)  # no charging from the grid
     storage_kw = step_battery(spec.battery, state.battery, allowed * spec.rated_kw, now)
     now.requested_kw = wanted * spec.rated_kw
@@ -201,6 +212,19 @@ def step(spec: FirmingSpec, state: FirmingState, row: FirmingRow, action: float)
 
 
 @kernel
+def _wanted(spec: FirmingSpec, action: float, gap: float) -> float:
+    """The battery power that an action asks for."""
+    if spec.reach == 0.0 and not spec.sets_reach:
+        return action * spec.action_scale
+    if not spec.sets_reach:
+        return within_reach(action * spec.action_scale, gap, spec.limit, spec.reach)
+    if abs(gap) > spec.limit:
+        return within_reach(0.0, gap, spec.limit, spec.reach * REACH_SPAN**action)
+    trim = action * spec.limit if abs(action) > TRIM_DEADBAND else 0.0
+    return within_reach(trim, gap, spec.limit, math.inf)
+
+
+@kernel
 def _line_loss(spec: FirmingSpec, row: FirmingRow, output: float) -> float:
     return spec.line_loss * (row.load - output) * (row.load - output)
 
@@ -212,9 +236,10 @@ def _judge(spec: FirmingSpec, state: FirmingState, row: FirmingRow, output: floa
     now.fluctuation = row.measured and abs(output - state.last_output) > spec.limit
     now.reward_fluctuation = 0.0
     if now.fluctuation != row.baseline_fluctuates:
-        lead = state.baseline_fluctuations - state.fluctuations
-        after = lead - 1 if now.fluctuation else lead + 1
-        now.reward_fluctuation = min(after, spec.wanted_lead) - min(lead, spec.wanted_lead)
+        # Losing a lead costs exactly what winning it earned.
+        lower_lead = _lead(spec, state) - now.fluctuation
+        worth = 0.5 ** clamp(lower_lead * spec.per_lead_half_life, 0.0, 60.0)
+        now.reward_fluctuation = -worth if now.fluctuation else worth
     state.fluctuations += now.fluctuation
     state.baseline_fluctuations += row.baseline_fluctuates
     state.generating_steps += row.generating

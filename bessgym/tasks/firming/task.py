@@ -46,13 +46,15 @@ class FirmingTask(Task[FirmingSettings]):
 
     Action: battery power as a share of the plant's rating, positive to discharge. If a power within
     `reach` of it avoids a fluctuation, that is taken, so zero already absorbs small swings.
+    With `action="reach"` it scales the reach when a fluctuation looms, and otherwise trims the
+    charge; that is far easier to learn, but cannot support the peak.
 
     Observation: the fields of `FirmingObservation`.
 
     Reward: the money that the battery adds (energy sold or stored, peak support and line losses,
     less wear), and the change in the plant's lead in fluctuations over the curtailed one.
 
-    Start: a random day, battery age and size, unless they are given.
+    Start: a random day, battery age, charge and size, unless they are given.
 
     End: truncation only. Stored energy is valued, so emptying the battery earns nothing.
 
@@ -68,6 +70,7 @@ class FirmingTask(Task[FirmingSettings]):
     plotted = ("source_kw", "output_kw", "storage_kw")
     spec_only = frozenset(
         {"battery", "rival", "battery_price_per_kwh", "rival_price_per_kwh", "curtail", *RAW_POWER}
+        | {"head_start", "fluctuation_price_per_kw"}
     )
 
     def load_rows(self) -> None:
@@ -219,7 +222,10 @@ class FirmingTask(Task[FirmingSettings]):
         spec.investment_per_kwh = settings.investment(capacity_kwh=1, power_kw=0)
         spec.investment_per_kw = settings.investment(capacity_kwh=0, power_kw=1)
         spec.reward_per_money = 1 / (settings.fluctuation_price_per_kw * rated_kw)
-        spec.wanted_lead = settings.wanted_lead
+        spec.sets_reach, spec.head_start = settings.action == "reach", settings.head_start
+        spec.per_lead_half_life = 1 / settings.lead_half_life
+        idle = spec.battery.ageing.rest_fade_per_s
+        spec.idle_ageing_tilt = (idle[-1] - idle[0]) / (idle[-1] + idle[0] or 1)
         return records
 
     def default_size(self) -> Size:
@@ -228,14 +234,15 @@ class FirmingTask(Task[FirmingSettings]):
     def episode_ranges(self) -> dict[str, tuple[float, float]]:
         low_h, high_h = SIZE_RANGE_H
         capacities_kwh = (low_h * self.rated_kw, high_h * self.rated_kw)
-        return {"capacity_kwh": capacities_kwh, "life_used": (0.0, 0.9)}
+        return {"capacity_kwh": capacities_kwh, "life_used": (0.0, 0.9), "soc": (0.0, 1.0)}
 
     def busy_starts(self, episode_steps: int) -> Ints:
-        """Each day, as often as curtailment prevents fluctuations in it."""
-        rows, days = self.rows, self.day_starts()
-        raw = np.abs(rows["source"] - rows["previous_source"]) > self.limit_per_step
-        prevented = raw & rows["measured"] & ~rows["baseline_fluctuates"]
-        return np.repeat(days, 1 + np.add.reduceat(prevented.astype(int), days) // 10)
+        """Each fluctuation of the PV nominates a start some way before it."""
+        rows = self.rows
+        change = np.abs(rows["source"] - rows["previous_source"])
+        swings = np.flatnonzero(rows["measured"] & (change > self.limit_per_step))
+        starts = swings - np.random.default_rng(0).integers(episode_steps, size=len(swings))
+        return np.maximum(starts, 0) if len(starts) else self.day_starts()
 
     def task_metrics(self, state: Any, steps: int) -> Metrics:
         years = steps * self.step_s / YEAR_S
