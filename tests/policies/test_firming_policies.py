@@ -84,6 +84,15 @@ def test_no_policy_beats_the_lp(battery, capacity_kwh, price_per_kwh):
     task = make_task("firming", priced_site(), {"battery": battery, "price_per_kwh": price_per_kwh})
     lp, *others = (
         bessgym.simulate(task, policy, capacity_kwh=capacity_kwh).metrics["revenue_change"]
-        for policy in ("lp", "limiter", "limiter(reach=0.01)", "d-ratio", "d-ratio(d=1)")
+        for policy in ("lp", "learned", "limiter", "limiter(reach=0.01)", "d-ratio", "d-ratio(d=1)")
     )
     assert lp >= max(others)
+
+
+@pytest.mark.parametrize("battery", ["lfp", "lead-acid"])
+def test_the_shipped_network_keeps_the_constraint_and_beats_d_ratio(battery):
+    task = make_task("firming", cloudy_site(days=28), {"battery": battery})
+    learned, rule = (bessgym.simulate(task, p, capacity_kwh=500) for p in ("learned", "d-ratio"))
+    assert not bessgym.simulate(task, "none").feasible
+    assert learned.feasible
+    assert learned.metrics["revenue_change"] > rule.metrics["revenue_change"]

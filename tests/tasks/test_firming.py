@@ -167,3 +167,20 @@ def test_what_not_curtailing_earns_on_measured_data(shared, file, options, gain)
     site = bessgym.read(shared / "data" / f"{file}.parquet", **options)
     run = bessgym.simulate("firming", "none", site, **{"feeder.length_miles": 0})
     assert run.metrics["revenue_change"] == pytest.approx(gain, abs=0.006)
+
+
+@pytest.mark.parametrize(("action", "fluctuations"), [(0.0, 1), (0.25, 0)])
+def test_an_action_can_set_the_reach(action, fluctuations):
+    # A drop of 50 kW takes 30.6 kW to hold, and 0.25 doubles the reach of 20 kW.
+    site = pv_site(np.r_[np.full(700, 300.0), np.full(740, 250.0)])
+    plan = Plan(np.float32([action]), {"action": "reach", "reach": 0.02})
+    assert bessgym.simulate("firming", plan, site).trace["fluctuation"].sum() == fluctuations
+
+
+def test_a_lead_over_the_baseline_makes_fluctuations_cheaper():
+    site = pv_site(np.r_[np.full(700, 600.0), np.full(740, 900.0)])
+    rewards = [
+        bessgym.simulate("firming", "none", site, head_start=lead).metrics["reward"]
+        for lead in (0, 241)
+    ]
+    assert rewards == pytest.approx([-1, -0.25])

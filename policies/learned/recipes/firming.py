@@ -1,6 +1,8 @@
 from bessgym.policies.learned.recipes import Recipe, Variant
 
 _SMALL, _LARGE = (0.06, 0.5), (0.5, 3.8)
+# Cycle life, idle fade a year, and a price of fluctuations in proportion to the wear.
+_BATTERIES = {"lfp": (3000, 0.03, 0.002), "lead-acid": (270, 0.4, 0.016)}
 
 
 def _variant(battery: str, lead: int, capacity_factor: tuple[float, float]) -> Variant:
@@ -9,9 +11,7 @@ def _variant(battery: str, lead: int, capacity_factor: tuple[float, float]) -> V
     Wear is charged in both directions, or filling up would look free. Idle ageing is faster, to
     stand for the days that follow, and never stops, so that no trickle can dodge it.
     """
-    cycles, fade_per_year, price = {"lfp": (3000, 0.03, 0.002), "lead-acid": (270, 0.4, 0.016)}[
-        battery
-    ]
+    cycles, fade_per_year, price = _BATTERIES[battery]
     settings = {
         "battery": battery,
         "battery.cycling": {"law": "rainflow", "depth": (1,), "cycle_life": (cycles,), "fade": 0.2},
