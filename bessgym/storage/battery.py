@@ -43,7 +43,6 @@ class BatterySpec(Record):
     step_s: float
     step_h: float
     per_step_h: float
-    plain: bool  # a short step and no resistance tables, so that one test skips both
     soc_min: float
     soc_max: float
     soc_start: float
@@ -162,15 +161,17 @@ def try_power(
     power_w = dc_load(spec.converter, ac_kw * state.per_power_kw) * cell_w_per_load
     soc_per_w = spec.step_h / (state.soh * cell.energy_wh)
 
-    read_soc, resistance_ohm = state.soc, _resistance_ohm(spec, state)
+    read_soc = state.soc
+    if spec.step_s > LONG_STEP_S:
+        lossless_soc = state.soc - ac_kw * state.per_nameplate_kwh * cell.energy_wh * soc_per_w
+        lossless_soc = clamp(lossless_soc, spec.soc_min, spec.soc_max)
+        read_soc = 0.5 * (state.soc + lossless_soc)
     ocv_v = inner_v = look_up(cell.ocv_v, read_soc)
-    if not spec.plain:
-        if spec.step_s > LONG_STEP_S:
-            lossless_soc = state.soc - ac_kw * state.per_nameplate_kwh * cell.energy_wh * soc_per_w
-            read_soc = 0.5 * (state.soc + clamp(lossless_soc, spec.soc_min, spec.soc_max))
-            ocv_v = look_up(cell.ocv_v, read_soc)
+    resistance_ohm = _resistance_ohm(spec, state)
+    if spec.impedance.tabled:
         left_v, factor = over_step(spec.impedance, state.polarisation, read_soc)
-        inner_v, resistance_ohm = ocv_v - left_v, resistance_ohm * factor
+        inner_v -= left_v
+        resistance_ohm *= factor
     current_a = power_w * (1.0 / ocv_v)
     held = False
     if resistance_ohm > 0.0:

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from bessgym.settings import Settings
-from bessgym.storage.battery import LONG_STEP_S, BatterySpec
+from bessgym.storage.battery import BatterySpec
 from bessgym.storage.circuit import Cell
 from bessgym.storage.converter import Converter
 from bessgym.storage.impedance import write_impedance
@@ -80,7 +80,6 @@ class Battery(Settings):
         """Fill the compiled record for a plant's step and rating."""
         spec.step_s, spec.step_h = step_s, step_s / HOUR_S
         spec.per_step_h = 1 / spec.step_h
-        spec.plain = step_s <= LONG_STEP_S and not self.cell.tables
         spec.soc_min, spec.soc_max, spec.soc_start = self.soc_min, self.soc_max, self.soc_start
         spec.soh_start, spec.soh_end = self.soh_start, self.soh_end
         spec.life_per_fade = 1 / (self.soh_start - self.soh_end)

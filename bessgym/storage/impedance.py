@@ -28,6 +28,7 @@ RESTED_V = 1e-9
 class ImpedanceSpec(Record):
     """Resistances are multiples of the cell's `resistance_ohm`."""
 
+    tabled: bool
     pairs: int
     series: Annotated[Floats, SOC_POINTS]
     over_step: Annotated[Floats, SOC_POINTS]  # series + the sum of (1 - m) R
@@ -90,7 +91,7 @@ def write_impedance(
     spec: ImpedanceSpec, series: Table | None, pairs: Sequence[RCPair], step_s: float, temp_c: float
 ) -> None:
     soc = np.linspace(0, 1, SOC_POINTS)
-    spec.pairs = len(pairs)
+    spec.tabled, spec.pairs = bool(series or pairs), len(pairs)
     spec.series = spec.over_step = spec.settled = (
         series.at(soc, temp_c) if series else np.ones(SOC_POINTS)
     )

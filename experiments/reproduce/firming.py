@@ -31,12 +31,13 @@ def findings(site: Site | None = None) -> list[Finding]:
     rates = lfp.map("fluctuation_rate")
     dearer = lead.map("battery_cost_per_year") > lfp.map("battery_cost_per_year")
     lead_best = lead.map("revenue_change").max()
+    lead_passing = richest([run for row in lead.runs for run in row])
     return [
         *_lfp_findings(lfp, alone["revenue_change"]),
         Finding.pattern(
             "Lead-acid loses revenue at every size and d",
             "always negative",
-            f"at best {lead_best:+.1%}",
+            f"at best {lead_best:+.1%}; within the constraint, {_change(lead_passing)}",
             lead_best < 0,
         ),
         Finding.pattern(
@@ -67,9 +68,7 @@ def _lfp_findings(grid: Grid, uncurtailed_change: float) -> list[Finding]:
         Finding.pattern(
             "The best LFP design earns more than curtailing",
             "+6%",
-            f"{best.metrics['revenue_change']:+.1%}; not curtailing alone {uncurtailed_change:+.1%}"
-            if best
-            else NOTHING,
+            f"{_change(best)}; not curtailing alone {uncurtailed_change:+.1%}",
             bool(best and best.metrics["revenue_change"] > 0),
         ),
         Finding.pattern(
@@ -85,6 +84,10 @@ def _lfp_findings(grid: Grid, uncurtailed_change: float) -> list[Finding]:
             bool(at_half and _is_near(at_half, 8)),
         ),
     ]
+
+
+def _change(run: Run | None) -> str:
+    return f"{run.metrics['revenue_change']:+.1%}" if run else NOTHING
 
 
 def _mwh(run: Run) -> float:

@@ -86,7 +86,7 @@ class FirmingSpec(TaskSpec):
     investment_per_kwh: float
     investment_per_kw: float
     reward_per_money: float
-    per_lead_half_life: float
+    decay_per_lead: float
     head_start: int
     idle_ageing_tilt: float
 
@@ -238,7 +238,7 @@ def _judge(spec: FirmingSpec, state: FirmingState, row: FirmingRow, output: floa
     if now.fluctuation != row.baseline_fluctuates:
         # Losing a lead costs exactly what winning it earned.
         lower_lead = _lead(spec, state) - now.fluctuation
-        worth = 0.5 ** clamp(lower_lead * spec.per_lead_half_life, 0.0, 60.0)
+        worth = math.exp(-clamp(lower_lead * spec.decay_per_lead, 0.0, 40.0))
         now.reward_fluctuation = -worth if now.fluctuation else worth
     state.fluctuations += now.fluctuation
     state.baseline_fluctuations += row.baseline_fluctuates

@@ -223,7 +223,7 @@ class FirmingTask(Task[FirmingSettings]):
         spec.investment_per_kw = settings.investment(capacity_kwh=0, power_kw=1)
         spec.reward_per_money = 1 / (settings.fluctuation_price_per_kw * rated_kw)
         spec.sets_reach, spec.head_start = settings.action == "reach", settings.head_start
-        spec.per_lead_half_life = 1 / settings.lead_half_life
+        spec.decay_per_lead = math.log(2) / settings.lead_half_life
         idle = spec.battery.ageing.rest_fade_per_s
         spec.idle_ageing_tilt = (idle[-1] - idle[0]) / (idle[-1] + idle[0] or 1)
         return records
