@@ -3,12 +3,15 @@
 from bessgym.envs.control import Policy
 from bessgym.policies.learned.network import Network
 from bessgym.policies.rules.base import NoBattery, Rule, Tunable
+from bessgym.policies.rules.firming import DRatio, Limiter
 from bessgym.policies.rules.ramp import EPRI, LSE, MLSERRC, MovingAverage, SocFollowing
 
 __all__ = [
     "EPRI",
     "LSE",
     "MLSERRC",
+    "DRatio",
+    "Limiter",
     "MovingAverage",
     "Network",
     "NoBattery",
