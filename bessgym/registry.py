@@ -60,3 +60,13 @@ register_task(
         figures="bessgym.experiments.figures.ramp:RampFigures",
     )
 )
+register_task(
+    TaskEntry(
+        name="building",
+        env_id="bessgym/Building-v0",
+        task="bessgym.tasks.building.task:BuildingTask",
+        policies="bessgym.policies.lineups.building:POLICIES",
+        study="bessgym.sizing.studies.building:BuildingStudy",
+        figures="bessgym.experiments.figures.building:BuildingFigures",
+    )
+)

@@ -1,0 +1,1 @@
+"""Store a building's PV surplus at the least cost per stored kWh (Dulout et al.)."""

@@ -1,0 +1,82 @@
+"""The prices, the limit on waste and the tariff of the building task."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from bessgym.economics import capital_recovery_factor
+from bessgym.settings import Settings
+from bessgym.storage.presets import BatteryChoice
+from bessgym.storage.presets.building import BUILDING_LITHIUM
+from bessgym.tasks.base import TaskSettings
+
+# The settings under which an action is battery power itself, per unit of the battery's rating.
+RAW_POWER = {"action": "power"}
+
+Hour = Annotated[float, Field(ge=0, le=24)]
+Share = Annotated[float, Field(gt=0, le=1)]
+
+
+class Tariff(Settings):
+    """What the grid charges and pays. Without an import price, here or in the data, there is none."""
+
+    import_per_kwh: NonNegativeFloat | None = None
+    """Price of energy bought. None takes the data's `price_per_kwh`, if it has one."""
+    export_per_kwh: NonNegativeFloat = 0.0
+    """Price paid for surplus that is not stored."""
+    peak_per_kwh: NonNegativeFloat | None = None
+    """Price of energy bought in the peak hours of every day."""
+    peak_start_h: Hour = 17.0
+    """Local clock time at which the peak begins."""
+    peak_end_h: Hour = 21.0
+    """Local clock time at which it ends, which may be after midnight."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.peak_start_h % 24 == self.peak_end_h % 24:
+            raise ValueError("peak_start_h and peak_end_h must be different times of day")
+        return self
+
+
+class Probabilistic(Settings):
+    """The choices of the probabilistic method. It searches those that are None."""
+
+    daily_cap_kwh: PositiveFloat | None = None
+    """Most energy stored in a day."""
+    depth: Share | None = None
+    """Design depth: usable capacity over nameplate. None tries steps of 5%."""
+    charge_limit_kw: PositiveFloat | None = None
+    """Surplus power above this is wasted, and does not set the size. None: the highest surplus."""
+    efficiency: Share | None = None
+    """Round trip. None: the battery's own at a typical load."""
+    life_at: Literal["day", "design"] = "day"
+    """The depth at which the life curve is read: each day's own, or the design depth."""
+
+
+class BuildingSettings(TaskSettings):
+    battery: BatteryChoice = BUILDING_LITHIUM
+    """A preset's name; `battery.FIELD` changes one of its fields."""
+    max_wasted_share: Annotated[float, Field(ge=0, lt=1)] = 0.05
+    """Share of the surplus that may go unstored, under every policy."""
+    battery_price_per_kwh: PositiveFloat = 350.0
+    """Price per kWh of nameplate. The paper's, in euros of 2017."""
+    discount_rate: Annotated[float, Field(ge=0, le=1)] = 0.077
+    """Interest on the battery's price. The paper's."""
+    calendar_life_years: Annotated[float, Field(ge=1, le=100)] = 25.0
+    """Longest service life. The paper's."""
+    aged_share: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    """Share of its life that the battery has used, at least, when a run starts."""
+    tariff: Tariff = Tariff()
+    probabilistic: Probabilistic = Probabilistic()
+    action: Literal["reserve", "power"] = "reserve"
+    """reserve keeps charge (below zero) or room (above) back; power is a share of the rating."""
+    stored_value_per_kwh: NonNegativeFloat = 1.0
+    """What the reward pays for a stored kWh, which stands in for the limit on waste. Assumed."""
+
+    def life_years(self, wear_per_year: float) -> float:
+        """Service life when each year uses `wear_per_year` of it, capped by the calendar."""
+        return 1 / max(wear_per_year, 1 / self.calendar_life_years)
+
+    def yearly_cost_per_kwh(self, life_years: float) -> float:
+        """The annuity of one kWh of nameplate. Dulout et al., equations 4 and 5."""
+        return self.battery_price_per_kwh * capital_recovery_factor(self.discount_rate, life_years)

@@ -1,0 +1,162 @@
+"""The compiled building step: charge from surplus alone, and discharge into the load alone."""
+
+import math
+from typing import Annotated
+
+from bessgym.compiled import clamp, kernel
+from bessgym.records import Between, Record
+from bessgym.storage.battery import (
+    BatteryReport,
+    Install,
+    Limit,
+    fullness,
+    install_battery,
+    step_battery,
+    stored_kwh,
+    usable_kwh,
+)
+from bessgym.tasks.base import TaskSpec, TaskState
+
+# Observed powers and prices are held to this many times their scale.
+MAX_LEVEL = 10.0
+
+Level = Annotated[float, Between(0, MAX_LEVEL)]
+Signed = Annotated[float, Between(-MAX_LEVEL, MAX_LEVEL)]
+Share = Annotated[float, Between(0, 1)]
+Wave = Annotated[float, Between(-1, 1)]
+
+
+class Surroundings(Record):
+    """What is known of the building at a step. Power is per unit of the PV's rating."""
+
+    pv: Level
+    balance: Signed  # PV less load: a surplus is positive
+    day_surplus: Level  # means over the last 24 hours
+    day_deficit: Level
+    week_surplus: Level
+    hour_sin: Wave
+    hour_cos: Wave
+    price: Signed  # of import, over that of a kWh of battery per 1000 cycles; zero without a tariff
+    price_above_mean: Signed  # of the last 24 hours
+
+
+class BuildingObservation(Record):
+    fullness: Share
+    swing: Wave  # state of charge less that at which the open half cycle began
+    soh: Share
+    log_usable_h: Signed  # ln of the hours of rated PV that the window holds at the start
+    surroundings: Surroundings
+
+
+class BuildingRow(Record):
+    pv_kw: float
+    load_kw: float
+    import_per_kwh: float
+    surroundings: Surroundings
+
+
+class BuildingSpec(TaskSpec):
+    rated_kw: float
+    aged_share: float
+    raw_power: bool
+    charge_efficiency: float  # at a typical load
+    discharge_efficiency: float
+    export_per_kwh: float
+    stored_value_per_kwh: float
+    battery_price_per_kwh: float
+    reward_per_money: float
+
+
+class BuildingReport(BatteryReport):
+    pv_kw: float
+    load_kw: float
+    import_kw: float
+    wasted_kw: float  # surplus that is exported or curtailed
+    reward_stored: float
+    reward_bill: float
+    reward_wear: float
+
+
+class BuildingState(TaskState):
+    now: BuildingReport
+    log_usable_h: float
+    surplus_kwh: float
+    pv_kwh: float
+    load_kwh: float
+    import_kwh: float
+    bill_saving: float
+    gained_kwh: float  # stored energy now less that at the start, replacements aside
+
+
+@kernel
+def start(spec: BuildingSpec, state: BuildingState, row: BuildingRow, install: Install) -> None:
+    life_used = install.life_used
+    install.life_used = max(life_used, spec.aged_share)
+    install_battery(spec.battery, state.battery, install)
+    install.life_used = life_used
+    usable_h = usable_kwh(spec.battery, state.battery) / spec.rated_kw
+    state.log_usable_h = clamp(math.log(usable_h), -MAX_LEVEL, MAX_LEVEL)
+
+
+@kernel
+def observe(
+    spec: BuildingSpec, state: BuildingState, row: BuildingRow, obs: BuildingObservation
+) -> None:
+    battery = state.battery
+    rainflow = battery.ageing.rainflow
+    obs.fullness = fullness(spec.battery, battery)
+    obs.swing = rainflow.last_soc - rainflow.reversals[rainflow.open_count - 1]
+    obs.soh = battery.soh
+    obs.log_usable_h = state.log_usable_h
+    obs.surroundings = row.surroundings
+
+
+@kernel
+def step(spec: BuildingSpec, state: BuildingState, row: BuildingRow, action: float) -> float:
+    now, battery, step_h = state.now, state.battery, spec.battery.step_h
+    deficit_kw = row.load_kw - row.pv_kw
+    if spec.raw_power:
+        wanted_kw = action * battery.power_kw
+    else:
+        wanted_kw = _within_reserve(spec, state, deficit_kw, action)
+    allowed_kw = clamp(wanted_kw, min(deficit_kw, 0.0), max(deficit_kw, 0.0))
+    before_kwh = stored_kwh(battery) - battery.swapped_kwh
+    storage_kw = step_battery(spec.battery, battery, allowed_kw, now)
+    gained_kwh = stored_kwh(battery) - battery.swapped_kwh - before_kwh
+    now.requested_kw = wanted_kw
+    if allowed_kw != wanted_kw and now.limit == Limit.NONE:
+        now.limit = Limit.PLANT.value
+    now.pv_kw, now.load_kw = row.pv_kw, row.load_kw
+    now.import_kw = max(deficit_kw - storage_kw, 0.0)
+    now.wasted_kw = max(storage_kw - deficit_kw, 0.0)
+
+    price = row.import_per_kwh if storage_kw > 0.0 else spec.export_per_kwh
+    saving = price * storage_kw * step_h
+    state.surplus_kwh += max(-deficit_kw, 0.0) * step_h
+    state.pv_kwh += row.pv_kw * step_h
+    state.load_kwh += row.load_kw * step_h
+    state.import_kwh += now.import_kw * step_h
+    state.bill_saving += saving
+    state.gained_kwh += gained_kwh
+
+    # Energy earns as it goes in, so that emptying the battery at the end earns nothing.
+    delivered_kwh = max(storage_kw, 0.0) * step_h + spec.discharge_efficiency * gained_kwh
+    worn_kwh = battery.nameplate_kwh * now.wear
+    now.reward_stored = spec.reward_per_money * spec.stored_value_per_kwh * delivered_kwh
+    now.reward_bill = spec.reward_per_money * saving
+    now.reward_wear = -spec.reward_per_money * spec.battery_price_per_kwh * worn_kwh
+    return now.reward_stored + now.reward_bill + now.reward_wear
+
+
+@kernel
+def _within_reserve(
+    spec: BuildingSpec, state: BuildingState, deficit_kw: float, action: float
+) -> float:
+    """Follow the balance, but not into the share of the window that the action keeps back."""
+    if deficit_kw * action >= 0.0:
+        return deficit_kw
+    full = fullness(spec.battery, state.battery)
+    window_kw = usable_kwh(spec.battery, state.battery) / spec.battery.step_h
+    if deficit_kw > 0.0:
+        return clamp((full + action) * window_kw * spec.discharge_efficiency, 0.0, deficit_kw)
+    return -clamp((1.0 - action - full) * window_kw / spec.charge_efficiency, 0.0, -deficit_kw)

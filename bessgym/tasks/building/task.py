@@ -1,0 +1,164 @@
+"""The building task: its data, constants and metrics."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bessgym.errors import InputError
+from bessgym.records import Floats, Ints, Records
+from bessgym.storage.linear import linearise
+from bessgym.tasks.base import Kernels, Metrics, Size, Task
+from bessgym.tasks.building.rows import build_rows, import_prices, load_kw, pv_generation
+from bessgym.tasks.building.settings import BuildingSettings
+from bessgym.tasks.building.step import (
+    BuildingObservation,
+    BuildingSpec,
+    BuildingState,
+    observe,
+    start,
+    step,
+)
+from bessgym.units import DAY_S, HOUR_S, YEAR_S, duration_text, significant
+
+# Observed prices are shares of the battery's price spread over this many cycles.
+PRICE_SCALE_CYCLES = 1000
+# Lets a limit of zero be met despite rounding.
+WASTE_TOLERANCE = 1e-6
+
+
+class BuildingTask(Task[BuildingSettings]):
+    """`bessgym/Building-v0`: store a building's PV surplus at the least cost per kWh.
+
+    Action: the battery follows the building's balance, and the action keeps a share of its window
+    back: -0.3 stops discharge at 30% full, and 0.3 stops charge at 70%. Zero is greedy.
+
+    Observation: the fields of `BuildingObservation`, per unit of the PV's rating.
+
+    Reward: the value of energy stored, plus the bill saved, less priced wear, per kW of PV.
+
+    Start: a random day, battery age and size, unless they are given.
+
+    End: truncation only. Energy earns its value as it goes in, not as it comes out.
+
+    Arguments: those of `BuildingSettings` and of `StorageEnv`.
+    """
+
+    name = "building"
+    kernels = Kernels(BuildingState, BuildingObservation, start, observe, step)
+    defaults = BuildingSettings()
+    sample_name = "pv-building"
+    default_policy = "greedy"
+    headline = "cost_per_kwh"
+    plotted = ("pv_kw", "load_kw", "storage_kw")
+    spec_only = frozenset(BuildingSettings.model_fields) - {"tariff", "battery_price_per_kwh"}
+
+    def load_rows(self) -> None:
+        site, settings = self.site, self.settings
+        self.require_duration(DAY_S, "one day")
+        if site.step_s > HOUR_S:
+            raise InputError(
+                f"Steps of {duration_text(site.step_s)} hide the hours in which PV passes the "
+                "load. Supply hourly data, or finer."
+            )
+        generation, load = pv_generation(site, self.warnings), load_kw(site, self.warnings)
+        prices = import_prices(site, settings.tariff, self.warnings)
+        self.has_tariff = prices is not None
+        self.index, self.step_s, self.rated_kw = site.frame.index, site.step_s, generation.rated_kw
+        self.rows = build_rows(
+            *(site, generation, load, np.zeros(len(load)) if prices is None else prices),
+            price_scale=settings.battery_price_per_kwh / PRICE_SCALE_CYCLES,
+        )
+        self.balance_kw: Floats = self.rows["pv_kw"] - load
+        self.mean_import_per_kwh = float(self.rows["import_per_kwh"].mean())
+        self.data_notes += generation.notes
+        if abs(site.duration_s / YEAR_S - max(round(site.duration_s / YEAR_S), 1)) > 0.05:
+            self.warnings.append(
+                f"The data covers {duration_text(site.duration_s)}, not whole years. Yearly "
+                "figures scale it up or down, so they carry the bias of its seasons."
+            )
+
+    def build_spec(self) -> Records:
+        settings, records = self.settings, BuildingSpec.zeros()
+        spec = BuildingSpec.at(records)
+        settings.battery.write(spec.battery, self.step_s, self.rated_kw)
+        typical = linearise(records["battery"], self.rated_kw)
+        spec.charge_efficiency = typical.charge.efficiency
+        spec.discharge_efficiency = typical.discharge.efficiency
+        spec.rated_kw, spec.reward_per_money = self.rated_kw, 1 / self.rated_kw
+        spec.aged_share, spec.raw_power = settings.aged_share, settings.action == "power"
+        spec.export_per_kwh = settings.tariff.export_per_kwh
+        spec.stored_value_per_kwh = settings.stored_value_per_kwh
+        spec.battery_price_per_kwh = settings.battery_price_per_kwh
+        return records
+
+    @property
+    def notes(self) -> list[str]:
+        settings = self.settings
+        text = (
+            f"Assumed: {settings.battery_price_per_kwh:g} per kWh of nameplate, "
+            f"{100 * settings.discount_rate:g}% interest and at most "
+            f"{settings.calendar_life_years:g} years of life. PV, converter and upkeep are not "
+            f"priced. At most {100 * settings.max_wasted_share:g}% of the surplus may be wasted."
+        )
+        if settings.aged_share:
+            text += f" The battery starts with {settings.aged_share:.0%} of its life used."
+        if self.has_tariff:
+            text += (
+                f" Tariff: {self.mean_import_per_kwh:.3g} per kWh bought, on average, and "
+                f"{settings.tariff.export_per_kwh:g} per kWh exported."
+            )
+        return [*super().notes, text]
+
+    def daily_surplus_kwh(self, limit_kw: float = math.inf) -> Floats:
+        """Each local day's surplus, counting no power above `limit_kw`."""
+        surplus_kw = np.clip(self.balance_kw, 0, limit_kw)
+        return np.add.reduceat(surplus_kw, self.day_starts()) * (self.step_s / HOUR_S)
+
+    def default_size(self) -> Size:
+        return Size(significant(3 * self.rated_kw))
+
+    def episode_ranges(self) -> dict[str, tuple[float, float]]:
+        return {"capacity_kwh": (self.rated_kw, 10 * self.rated_kw), "life_used": (0.0, 0.9)}
+
+    def busy_starts(self, episode_steps: int) -> Ints:
+        """The days that have a surplus."""
+        sunny = self.daily_surplus_kwh() > 0
+        return self.day_starts()[sunny] if sunny.any() else self.day_starts()
+
+    def task_metrics(self, state: Any, steps: int) -> Metrics:
+        settings, battery, spec = self.settings, state.battery, BuildingSpec.at(self.spec)
+        years = steps * self.step_s / YEAR_S
+        life_years = settings.life_years(battery.fade * spec.battery.life_per_fade / years)
+        cost = battery.nameplate_kwh * settings.yearly_cost_per_kwh(life_years)
+        # Energy left counts, and energy taken from the starting charge does not.
+        left_kwh = spec.discharge_efficiency * state.gained_kwh
+        delivered_kwh = max(battery.discharged_kwh + left_kwh, 0.0) if battery.charged_kwh else 0.0
+        wasted_kwh = max(state.surplus_kwh - battery.charged_kwh, 0.0)
+        metrics = {
+            "cost_per_kwh": cost * years / delivered_kwh if delivered_kwh else math.inf,
+            "wasted_share": wasted_kwh / state.surplus_kwh if state.surplus_kwh else 0.0,
+            "life_years": life_years,
+            "cost_per_year": cost,
+            "delivered_kwh": delivered_kwh,
+            "surplus_kwh": state.surplus_kwh,
+            "wasted_kwh": wasted_kwh,
+            "self_consumption": 1 - wasted_kwh / state.pv_kwh if state.pv_kwh else 1.0,
+            "self_sufficiency": 1 - state.import_kwh / state.load_kwh if state.load_kwh else 1.0,
+        }
+        if self.has_tariff:
+            saving = (state.bill_saving + left_kwh * self.mean_import_per_kwh) / years
+            net = (cost - saving) * years / delivered_kwh if delivered_kwh else math.inf
+            metrics |= {"saving_per_year": saving, "net_cost_per_kwh": net}
+        return metrics
+
+    def failure(self, metrics: Metrics) -> str | None:
+        allowed = self.settings.max_wasted_share
+        if metrics["wasted_share"] > allowed + WASTE_TOLERANCE:
+            return f"it wastes more than {100 * allowed:g}% of the surplus"
+        return None
+
+
+def objective(metrics: Metrics) -> float:
+    """What sizing minimises: the cost per stored kWh, less the bill that it saves if any."""
+    return metrics.get("net_cost_per_kwh", metrics["cost_per_kwh"])

@@ -1,0 +1,12 @@
+from collections.abc import Callable
+
+from bessgym.envs.control import Policy
+from bessgym.policies.optimal.building.optimum import BuildingOptimum
+from bessgym.policies.rules.base import NoBattery
+from bessgym.policies.rules.building import Greedy, GreedyWindow, SlowNight
+
+POLICIES: dict[str, Callable[[], Policy]] = {
+    "none": NoBattery,
+    **{rule.label: rule for rule in (Greedy, GreedyWindow, SlowNight)},
+    "lp": BuildingOptimum,
+}

@@ -1,0 +1,165 @@
+"""At a given size, the least cost per stored kWh within the limit on waste."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bessgym.envs.control import Playback
+from bessgym.envs.simulate import Run, begin, run_sizes
+from bessgym.errors import InputError
+from bessgym.policies.optimal.building.spell_program import Flows, Layers, SpellProgram, Terms
+from bessgym.policies.optimal.building.spells import Spells
+from bessgym.policies.optimal.plan import Optimum, Plan
+from bessgym.records import Floats, Floats32
+from bessgym.storage.linear import linearise
+from bessgym.tasks.base import Size, Task
+from bessgym.tasks.building.settings import RAW_POWER
+from bessgym.tasks.building.step import BuildingSpec, BuildingState
+from bessgym.tasks.building.task import BuildingTask, objective
+from bessgym.units import HOUR_S, YEAR_S
+
+MAX_ROUNDS = 12
+# Rounds end when a replay's cost per kWh is this near the program's own.
+AGREEMENT = 2e-5
+ANNUITY_POINTS = 60
+
+
+@dataclass(frozen=True)
+class Planned:
+    actions: Floats32
+    feasible: bool
+    replayed_per_kwh: float
+    promised_per_kwh: float
+    """The program's own figure for what the replay measured."""
+
+
+class Planner:
+    """Solves and replays by turns. Each size starts from what the last one found.
+
+    Cost per kWh is a ratio, so each round values energy at the last round's cost (Dinkelbach's
+    method). Each also takes losses, fade and uncounted wear from the last replay.
+    """
+
+    def __init__(self, task: BuildingTask, size: Size) -> None:
+        self.task, self.years = task.changed(RAW_POWER), len(task.rows) * task.step_s / YEAR_S
+        self.spec = spec = BuildingSpec.at(task.spec)
+        self.spells = spells = Spells(
+            task.balance_kw, task.rows["import_per_kwh"], spec.export_per_kwh, task.step_s / HOUR_S
+        )
+        battery = BuildingState.at(begin(task, size)).battery
+        self.program = SpellProgram(
+            spells, Layers.of(spec.battery), battery.soc - spec.battery.soc_min, self._cost_lines()
+        )
+        self._typical = np.where(
+            spells.spell_charges, spec.charge_efficiency, 1 / spec.discharge_efficiency
+        )
+        self._soc_per_energy, self._end_soh = self._typical / battery.soh, battery.soh
+        self._value_per_kwh, self._other_wear = spec.battery_price_per_kwh / 1000, 0.0
+
+    def _cost_lines(self) -> list[tuple[float, float]]:
+        """The annuity against wear, which is convex, as chords; it is flat at the calendar life."""
+        settings = self.task.settings
+        lives = np.geomspace(settings.calendar_life_years, 0.1, ANNUITY_POINTS)
+        costs = self.years * np.array([settings.yearly_cost_per_kwh(life) for life in lives])
+        wears = self.years / lives
+        slopes = np.diff(costs) / np.diff(wears)
+        return [(costs[0], 0.0), *zip(costs[1:] - slopes * wears[1:], slopes, strict=True)]
+
+    def plan(self, size: Size) -> Planned:
+        spells, capacity_kwh = self.spells, size.capacity_kwh
+        reach_kw, power_kw = self._reach_kw(size)
+        reach = spells.block_kwh(reach_kw) / capacity_kwh
+        wanted = (1 - self.task.settings.max_wasted_share) * spells.surplus_kwh / capacity_kwh
+        margin, found = 0.0, []
+        for _ in range(MAX_ROUNDS):
+            value, left = self._value_per_kwh, self.spec.discharge_efficiency * self._end_soh
+            terms = Terms(
+                *(reach, self._soc_per_energy, value),
+                end_value=(value + self.task.mean_import_per_kwh) * left,
+                least_charged=wanted + margin,
+                shortfall_per_kwh=self.spec.battery_price_per_kwh,
+                other_wear=self._other_wear,
+            )
+            flows = self.program.solve(terms)
+            storage_kw = spells.spread(flows.energy * capacity_kwh, reach_kw)
+            actions = (storage_kw / power_kw).astype(np.float32)
+            run = run_sizes(self.task, Plan(actions, RAW_POWER), [size], traced=True)[0]
+            cost = objective(run.metrics)
+            found.append(Planned(actions, run.feasible, cost, self._promise(flows, left)))
+            self._learn(run, flows)
+            if not math.isfinite(cost):
+                break
+            self._value_per_kwh = cost
+            gap = max(abs(cost - value), abs(cost - found[-1].promised_per_kwh))
+            settled = gap < AGREEMENT * run.metrics["cost_per_kwh"]
+            if settled and (run.feasible or flows.shortfall > 0):
+                break
+            if not run.feasible and not flows.shortfall and len(found) > 2:
+                margin += 2 * (wanted - run.metrics["charged_kwh"] / capacity_kwh)
+        passing = [each for each in found if each.feasible]
+        return min(passing, key=lambda each: each.replayed_per_kwh, default=found[-1])
+
+    def _reach_kw(self, size: Size) -> tuple[Floats, float]:
+        """What the battery can move in each step, and its rating."""
+        task = self.task.changed({"battery.c_rate": size.c_rate} if size.c_rate else {})
+        battery = linearise(task.spec["battery"], size.capacity_kwh, size.life_used)
+        limits_kw = (
+            min(way.c_rate * size.capacity_kwh, way.max_kw)
+            for way in (battery.charge, battery.discharge)
+        )
+        return self.spells.reach_kw(*limits_kw), BuildingState.at(begin(task, size)).battery.power_kw
+
+    def _promise(self, flows: Flows, left: float) -> float:
+        charges = self.spells.block_charges
+        delivered = flows.energy[~charges].sum() + left * flows.end_gain
+        saving = np.where(charges, -flows.energy, flows.energy) @ self.spells.block_price
+        saving += left * flows.end_gain * self.task.mean_import_per_kwh
+        return float((flows.wear_cost - saving) / delivered) if delivered > 0 else math.inf
+
+    def _learn(self, run: Run, flows: Flows) -> None:
+        starts, trace = self.spells.spell_starts, run.trace
+        storage_kw, soh = trace["storage_kw"].to_numpy(), trace["soh"].to_numpy()
+        soh_before = np.r_[soh[0], soh[:-1]]
+        moved = np.add.reduceat((storage_kw + trace["loss_kw"].to_numpy()) / soh_before, starts)
+        metered = np.add.reduceat(storage_kw, starts)
+        self._soc_per_energy = np.divide(
+            moved, metered, out=self._typical / soh[starts], where=np.abs(metered) > 1e-9
+        )
+        self._end_soh = soh[-1]
+        self._other_wear = run.metrics["wear"] - flows.layer_wear
+
+
+class BuildingOptimum(Optimum):
+    """Plans the whole of the data at once, and replays the plan."""
+
+    def __init__(self) -> None:
+        self._planner: tuple[Any, Planner] | None = None
+        self._plans: dict[Size, Planned] = {}
+
+    @property
+    def task_settings(self) -> Mapping[str, Any]:
+        return RAW_POWER
+
+    def planned(self, task: Task[Any], size: Size) -> Planned:
+        if not isinstance(task, BuildingTask):
+            raise InputError(f"This is the building task's optimum, not that of {task.name}.")
+        key = (task.site, task.settings.changed(RAW_POWER), replace(size, capacity_kwh=0.0))
+        if self._planner is None or self._planner[0] != key:
+            self._planner, self._plans = (key, Planner(task, size)), {}
+        if size not in self._plans:
+            self._plans[size] = self._planner[1].plan(size)
+        return self._plans[size]
+
+    def controller(self, task: Task[Any], size: Size) -> Playback:
+        if not size.capacity_kwh:
+            return Playback(np.zeros(1, np.float32))
+        return Playback(self.planned(task, size).actions)
+
+    def notes(self, task: Task[Any], size: Size) -> list[str]:
+        notes = ["its plan was replayed: a result with foresight, not a proven bound"]
+        if task.settings.battery.cycling.law not in ("rainflow", "linear", "none"):
+            notes.append("its plan cannot weigh this battery's law of wear, so a rule may beat it")
+        return notes

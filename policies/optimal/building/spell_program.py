@@ -1,0 +1,147 @@
+"""The building's linear program over any stretch of spells. Energy is in nameplates.
+
+Wear is piecewise linear in depth, after Xu et al., "Factoring the Cycle Aging Cost of Batteries
+Participating in Electricity Markets": the window is cut into layers, and moving energy through a
+deeper one costs more. The cheapest use of the layers equals a rainflow count of the path.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bessgym.policies.optimal.building.spells import Spells
+from bessgym.policies.optimal.program import Program
+from bessgym.records import Floats
+from bessgym.storage.ageing import Cycling
+from bessgym.storage.battery import BatterySpec
+from bessgym.storage.laws import DEPTHS
+
+LAYERS = 20
+
+
+@dataclass(frozen=True)
+class Layers:
+    width: Floats
+    """Share of the capacity in each layer."""
+    wear: Floats
+    """Share of the life that a full cycle of one capacity through each layer uses."""
+
+    @classmethod
+    def of(cls, spec: BatterySpec) -> Self:
+        """The lower convex envelope of a rainflow law. Any other law gives one layer."""
+        window, ageing = spec.soc_max - spec.soc_min, spec.ageing
+        if ageing.cycling != Cycling.RAINFLOW:
+            return cls(np.array([window]), np.array([ageing.fade_per_cycle * spec.life_per_fade]))
+        depth = np.linspace(0, window, LAYERS + 1)
+        wear = np.interp(depth, DEPTHS, ageing.costs.capacity) * spec.life_per_fade
+        corners = [0]
+        while (last := corners[-1]) < LAYERS:
+            slopes = (wear[last + 1 :] - wear[last]) / (depth[last + 1 :] - depth[last])
+            corners.append(last + 1 + int(np.flatnonzero(slopes <= slopes.min() * (1 + 1e-9))[-1]))
+        width = np.diff(depth[corners])
+        return cls(width, np.diff(wear[corners]) / width)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What may change between solves, which keep their warm start."""
+
+    reach: Floats
+    """The most AC energy that each block can move."""
+    soc_per_energy: Floats
+    """For each spell, the state of charge moved by one nameplate of AC energy."""
+    value_per_kwh: float
+    """Worth of energy delivered, beside its price."""
+    end_value: float
+    """Worth of one capacity of charge left at the end, per kWh of nameplate."""
+    least_charged: float = 0.0
+    """AC energy that must be taken in; any less costs `shortfall_per_kwh`."""
+    shortfall_per_kwh: float = 0.0
+    other_wear: float = 0.0
+    """Life used beside that which the layers count."""
+
+
+@dataclass(frozen=True)
+class Flows:
+    energy: Floats
+    """AC energy moved in each block."""
+    layer_wear: float
+    shortfall: float
+    end_gain: float
+    """State of charge at the end less that at the start."""
+    wear_cost: float
+
+
+class SpellProgram:
+    """Minimise the cost of wear, less the worth of what is delivered, from a given charge.
+
+    The cost of wear, per kWh of nameplate, is the highest of `cost_lines`: each an intercept and a
+    slope against the share of life used. One line through zero is a plain price.
+    """
+
+    def __init__(
+        self,
+        spells: Spells,
+        layers: Layers,
+        above_floor: float,
+        cost_lines: Sequence[tuple[float, float]],
+    ) -> None:
+        self.spells, self.program = spells, Program()
+        program, count, depth = self.program, len(spells.spell_starts), len(layers.width)
+        self._direction = np.where(spells.spell_charges, 1.0, -1.0)
+        self._above_floor = above_floor
+        held = program.variables((count + 1) * depth, 0, np.tile(layers.width, count + 1))
+        moved = program.variables(count * depth)
+        self._held_at_end, self._energy = held[-depth:], program.variables(len(spells.block_starts))
+        self._wear, self._shortfall = program.variables(1, -math.inf), program.variables(1)
+        self._wear_cost = program.variables(1, cost=1.0)
+
+        program.constrain_sum(above_floor, above_floor, (1, held[:depth]))
+        program.constrain(
+            0, 0, (1, held[depth:]), (-1, held[:-depth]), (-self._direction.repeat(depth), moved)
+        )
+        self._spell_energy = program.variables(count)
+        first_blocks = np.searchsorted(spells.spell_of_block, np.arange(count))
+        for total, blocks in zip(
+            self._spell_energy, np.split(self._energy, first_blocks[1:]), strict=True
+        ):
+            program.constrain_sum(0, 0, (-1, total), (1, blocks))
+        self._conversions = program.constrain(
+            0, 0, (-1, self._spell_energy), *((1, moved[layer::depth]) for layer in range(depth))
+        )
+        # Wear is so small a number that the solver would take it for zero, so it counts in money.
+        self._money_per_life = max(max(slope for _, slope in cost_lines), 1.0)
+        half_cycle = self._money_per_life * np.tile(layers.wear / 2, count)
+        self._wear_row = program.constrain_sum(0, 0, (1, self._wear), (-half_cycle, moved))
+        for intercept, slope in cost_lines:
+            line = (-slope / self._money_per_life, self._wear)
+            program.constrain_sum(intercept, math.inf, (1, self._wear_cost), line)
+        self._charged_row = program.constrain_sum(
+            0, math.inf, (1, self._shortfall), (1, self._energy[spells.block_charges])
+        )
+
+    def solve(self, terms: Terms) -> Flows:
+        program, spells = self.program, self.spells
+        for row, total, ratio in zip(
+            self._conversions, self._spell_energy, terms.soc_per_energy, strict=True
+        ):
+            program.highs.changeCoeff(row, total, -ratio)
+        worth = np.where(spells.block_charges, 0.0, terms.value_per_kwh) + spells.block_price
+        program.set_costs(self._energy, np.where(spells.block_charges, worth, -worth))
+        program.set_costs(self._held_at_end, -terms.end_value)
+        program.set_costs(self._shortfall, terms.shortfall_per_kwh)
+        program.set_bounds(self._energy, 0, terms.reach)
+        program.set_row_bounds(self._charged_row, terms.least_charged, math.inf)
+        other = terms.other_wear * self._money_per_life
+        program.set_row_bounds(self._wear_row, other, other)
+        found = program.solve()
+        return Flows(
+            energy=found[self._energy],
+            layer_wear=found[self._wear].item() / self._money_per_life - terms.other_wear,
+            shortfall=found[self._shortfall].item(),
+            end_gain=found[self._held_at_end].sum() - self._above_floor,
+            wear_cost=found[self._wear_cost].item(),
+        )

@@ -1,0 +1,46 @@
+"""A building's series as spells of surplus and of deficit.
+
+The charge only rises through a surplus and only falls through a deficit, so rainflow wear depends
+on the ends of the spells alone. That makes a year's program some fifteen times smaller.
+"""
+
+import numpy as np
+
+from bessgym.records import Floats
+
+
+class Spells:
+    """Any stretch of steps, measured or forecast. A block is a part of a spell at one price."""
+
+    def __init__(
+        self, balance_kw: Floats, import_per_kwh: Floats, export_per_kwh: float, step_h: float
+    ) -> None:
+        self.step_h, self.offered_kw, self.surplus = step_h, np.abs(balance_kw), balance_kw > 0
+        price = np.where(self.surplus, export_per_kwh, import_per_kwh)
+        turns = np.r_[True, self.surplus[1:] != self.surplus[:-1]]
+        new_block = turns | np.r_[True, price[1:] != price[:-1]]
+        self.spell_starts, self.block_starts = np.flatnonzero(turns), np.flatnonzero(new_block)
+        self.block_of_step = np.cumsum(new_block) - 1
+        self.spell_of_block = (np.cumsum(turns) - 1)[self.block_starts]
+        self.block_price = price[self.block_starts]
+        self.block_charges = self.surplus[self.block_starts]
+        self.spell_charges = self.surplus[self.spell_starts]
+        self.surplus_kwh = float(self.offered_kw[self.surplus].sum() * step_h)
+
+    def reach_kw(self, charge_kw: float, discharge_kw: float) -> Floats:
+        """The most that a battery with these limits can move in each step."""
+        return np.minimum(self.offered_kw, np.where(self.surplus, charge_kw, discharge_kw))
+
+    def block_kwh(self, power_kw: Floats) -> Floats:
+        return np.add.reduceat(power_kw, self.block_starts) * self.step_h
+
+    def spread(self, block_kwh: Floats, reach_kw: Floats) -> Floats:
+        """Storage power that moves each block's energy as evenly as it can, which loses least."""
+        low = np.zeros(len(block_kwh))
+        high = np.maximum.reduceat(reach_kw, self.block_starts)
+        for _ in range(30):
+            level = (low + high) / 2
+            short = self.block_kwh(np.minimum(reach_kw, level[self.block_of_step])) < block_kwh
+            low, high = np.where(short, level, low), np.where(short, high, level)
+        power_kw = np.minimum(reach_kw, np.where(block_kwh > 0, high, 0.0)[self.block_of_step])
+        return np.where(self.surplus, -power_kw, power_kw)
