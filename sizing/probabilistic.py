@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from bessgym.errors import InputError, unknown_name
-from bessgym.records import Floats
+from bessgym.records import Flags, Floats
 from bessgym.site.site import Site
 from bessgym.storage.design import Battery
 from bessgym.storage.laws import LinearCycling, NoAgeing, RainflowCycling
@@ -47,7 +47,14 @@ class Estimate:
         """The cheapest design within the limit on waste, if there is one."""
         passing = self.designs[self.designs["feasible"]] if len(self.designs) else self.designs
         # Where power sets the size, several depths tie; the deepest leaves the window widest.
-        return passing.loc[passing["cost_per_kwh"][::-1].idxmin()].to_dict() if len(passing) else None
+        return (
+            passing.loc[passing["cost_per_kwh"][::-1].idxmin()].to_dict() if len(passing) else None
+        )
+
+    @property
+    def least_wasteful(self) -> dict[str, Any]:
+        """The cheapest of the designs that store the most."""
+        return self.designs.sort_values(["wasted_share", "cost_per_kwh"]).iloc[0].to_dict()
 
 
 def estimate(site: Site | None = None, *, life: Reading = "damage", **settings: Any) -> Estimate:
@@ -63,23 +70,27 @@ def estimate(site: Site | None = None, *, life: Reading = "damage", **settings: 
 
 
 def estimate_for(task: BuildingTask, life: Reading) -> Estimate:
-    settings, spec = task.settings, BuildingSpec.at(task.spec)
-    method = settings.probabilistic
-    peak_kw = min(float(task.balance_kw.max()), method.charge_limit_kw or math.inf)
+    limit_kw = task.settings.probabilistic.charge_limit_kw or math.inf
+    peak_kw = min(float(task.balance_kw.max()), limit_kw)
     whole = _whole_days(task)
     offered_kwh = task.daily_surplus_kwh()[whole]
     if not offered_kwh.any():
         return Estimate(pd.DataFrame(), offered_kwh)
-    efficiency = method.efficiency or spec.charge_efficiency * spec.discharge_efficiency
     storable_kwh = task.daily_surplus_kwh(peak_kw)[whole]
-    found = designs(settings, storable_kwh, offered_kwh.sum(), peak_kw, efficiency, life)
+    found = designs(task.settings, storable_kwh, offered_kwh.sum(), peak_kw, round_trip(task), life)
     return Estimate(found, offered_kwh)
 
 
-def _whole_days(task: BuildingTask) -> Any:
+def round_trip(task: BuildingTask) -> float:
+    spec = BuildingSpec.at(task.spec)
+    typical = float(spec.charge_efficiency * spec.discharge_efficiency)
+    return task.settings.probabilistic.efficiency or typical
+
+
+def _whole_days(task: BuildingTask) -> Flags:
     """A first or last day that the data covers in part would pass for a dull one."""
     whole = np.diff(task.day_starts(), append=len(task.rows)) * task.step_s >= DAY_S * 23 / 24
-    return whole if whole.any() else ~whole
+    return whole if task.daily_surplus_kwh()[whole].any() else np.ones_like(whole)
 
 
 def designs(

@@ -65,7 +65,7 @@ class GreedyWindow(BuildingRule):
 
 
 class SlowNight(BuildingRule):
-    """Store by day and discharge slowly at night, in a window centred on half full (Dulout et al.)."""
+    """Store by day and discharge slowly at night, in a window around half full (Dulout et al.)."""
 
     label = "slow-night"
     act = _by_night

@@ -10,7 +10,7 @@ from bessgym.storage.laws import DEPTHS, RainflowCycling
 
 
 def lithium_cycle_life(depth: Floats) -> Floats:
-    """Equivalent full cycles to 80% of capacity. Dulout et al., equation 2, with depth from 0 to 1."""
+    """Equivalent full cycles to 80% of capacity at depths from 0 to 1. Dulout et al., (2)."""
     return 1.057e4 * np.exp(-5.459 * depth) + 455
 
 

@@ -18,7 +18,7 @@ Share = Annotated[float, Field(gt=0, le=1)]
 
 
 class Tariff(Settings):
-    """What the grid charges and pays. Without an import price, here or in the data, there is none."""
+    """What the grid charges and pays. It needs an import price, here or in the data."""
 
     import_per_kwh: NonNegativeFloat | None = None
     """Price of energy bought. None takes the data's `price_per_kwh`, if it has one."""

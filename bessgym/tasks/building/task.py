@@ -161,4 +161,4 @@ class BuildingTask(Task[BuildingSettings]):
 
 def objective(metrics: Metrics) -> float:
     """What sizing minimises: the cost per stored kWh, less the bill that it saves if any."""
-    return metrics.get("net_cost_per_kwh", metrics["cost_per_kwh"])
+    return metrics["net_cost_per_kwh" if "net_cost_per_kwh" in metrics else "cost_per_kwh"]

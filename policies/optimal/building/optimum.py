@@ -23,7 +23,8 @@ from bessgym.units import HOUR_S, YEAR_S
 
 MAX_ROUNDS = 12
 # Rounds end when a replay's cost per kWh is this near the program's own.
-AGREEMENT = 2e-5
+AGREEMENT = 5e-4
+RATIO_STEP = 1e-4
 ANNUITY_POINTS = 60
 
 
@@ -53,10 +54,10 @@ class Planner:
         self.program = SpellProgram(
             spells, Layers.of(spec.battery), battery.soc - spec.battery.soc_min, self._cost_lines()
         )
-        self._typical = np.where(
+        typical = np.where(
             spells.spell_charges, spec.charge_efficiency, 1 / spec.discharge_efficiency
         )
-        self._soc_per_energy, self._end_soh = self._typical / battery.soh, battery.soh
+        self._soc_per_energy, self._end_soh = typical / battery.soh, battery.soh
         self._value_per_kwh, self._other_wear = spec.battery_price_per_kwh / 1000, 0.0
 
     def _cost_lines(self) -> list[tuple[float, float]]:
@@ -110,7 +111,9 @@ class Planner:
             min(way.c_rate * size.capacity_kwh, way.max_kw)
             for way in (battery.charge, battery.discharge)
         )
-        return self.spells.reach_kw(*limits_kw), BuildingState.at(begin(task, size)).battery.power_kw
+        return self.spells.reach_kw(*limits_kw), BuildingState.at(
+            begin(task, size)
+        ).battery.power_kw
 
     def _promise(self, flows: Flows, left: float) -> float:
         charges = self.spells.block_charges
@@ -125,9 +128,10 @@ class Planner:
         soh_before = np.r_[soh[0], soh[:-1]]
         moved = np.add.reduceat((storage_kw + trace["loss_kw"].to_numpy()) / soh_before, starts)
         metered = np.add.reduceat(storage_kw, starts)
-        self._soc_per_energy = np.divide(
-            moved, metered, out=self._typical / soh[starts], where=np.abs(metered) > 1e-9
-        )
+        known = self._soc_per_energy
+        seen = np.divide(moved, metered, out=known.copy(), where=np.abs(metered) > 1e-9)
+        # Each ratio that changes costs the solver a step or two.
+        self._soc_per_energy = np.where(np.abs(seen - known) > RATIO_STEP, seen, known)
         self._end_soh = soh[-1]
         self._other_wear = run.metrics["wear"] - flows.layer_wear
 

@@ -20,6 +20,8 @@ from bessgym.storage.battery import BatterySpec
 from bessgym.storage.laws import DEPTHS
 
 LAYERS = 20
+# Where the calendar ends the life, wear is free; this share of its price breaks the tie.
+TIE_BREAK = 1e-3
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,8 @@ class SpellProgram:
         held = program.variables((count + 1) * depth, 0, np.tile(layers.width, count + 1))
         moved = program.variables(count * depth)
         self._held_at_end, self._energy = held[-depth:], program.variables(len(spells.block_starts))
-        self._wear, self._shortfall = program.variables(1, -math.inf), program.variables(1)
+        self._wear = program.variables(1, -math.inf, cost=TIE_BREAK)
+        self._shortfall = program.variables(1)
         self._wear_cost = program.variables(1, cost=1.0)
 
         program.constrain_sum(above_floor, above_floor, (1, held[:depth]))
