@@ -26,6 +26,8 @@ MAX_ROUNDS = 12
 AGREEMENT = 5e-4
 RATIO_STEP = 1e-4
 ANNUITY_POINTS = 60
+# A planner serves sizes down to this share of its first.
+SMALLEST_SHARE = 0.65
 
 
 @dataclass(frozen=True)
@@ -51,8 +53,11 @@ class Planner:
             task.balance_kw, task.rows["import_per_kwh"], spec.export_per_kwh, task.step_s / HOUR_S
         )
         battery = BuildingState.at(begin(task, size)).battery
+        self.least_kwh = SMALLEST_SHARE * size.capacity_kwh
         self.program = SpellProgram(
-            spells, Layers.of(spec.battery), battery.soc - spec.battery.soc_min, self._cost_lines()
+            *(spells, Layers.of(spec.battery), battery.soc - spec.battery.soc_min),
+            cost_lines=self._cost_lines(),
+            least_kwh=self.least_kwh * battery.soh * spec.discharge_efficiency,
         )
         typical = np.where(
             spells.spell_charges, spec.charge_efficiency, 1 / spec.discharge_efficiency
@@ -97,7 +102,7 @@ class Planner:
             gap = max(abs(cost - value), abs(cost - found[-1].promised_per_kwh))
             settled = gap < AGREEMENT * run.metrics["cost_per_kwh"]
             if settled and (run.feasible or flows.shortfall > 0):
-                break
+                return found[-1]
             if not run.feasible and not flows.shortfall and len(found) > 2:
                 margin += 2 * (wanted - run.metrics["charged_kwh"] / capacity_kwh)
         passing = [each for each in found if each.feasible]
@@ -140,8 +145,12 @@ class BuildingOptimum(Optimum):
     """Plans the whole of the data at once, and replays the plan."""
 
     def __init__(self) -> None:
-        self._planner: tuple[Any, Planner] | None = None
+        self._key: Any = None
+        self._planner: Planner | None = None
         self._plans: dict[Size, Planned] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return type(self), ()  # the solver does not pickle
 
     @property
     def task_settings(self) -> Mapping[str, Any]:
@@ -151,10 +160,12 @@ class BuildingOptimum(Optimum):
         if not isinstance(task, BuildingTask):
             raise InputError(f"This is the building task's optimum, not that of {task.name}.")
         key = (task.site, task.settings.changed(RAW_POWER), replace(size, capacity_kwh=0.0))
-        if self._planner is None or self._planner[0] != key:
-            self._planner, self._plans = (key, Planner(task, size)), {}
+        if key != self._key:
+            self._key, self._planner, self._plans = key, None, {}
         if size not in self._plans:
-            self._plans[size] = self._planner[1].plan(size)
+            if self._planner is None or size.capacity_kwh < self._planner.least_kwh:
+                self._planner = Planner(task, size)
+            self._plans[size] = self._planner.plan(size)
         return self._plans[size]
 
     def controller(self, task: Task[Any], size: Size) -> Playback:

@@ -12,9 +12,9 @@ from typing import Self
 
 import numpy as np
 
-from bessgym.policies.optimal.building.spells import Spells
+from bessgym.policies.optimal.building.spells import Spells, outer_swings
 from bessgym.policies.optimal.program import Program
-from bessgym.records import Floats
+from bessgym.records import Floats, Ints
 from bessgym.storage.ageing import Cycling
 from bessgym.storage.battery import BatterySpec
 from bessgym.storage.laws import DEPTHS
@@ -77,11 +77,24 @@ class Flows:
     wear_cost: float
 
 
+class _GroupedProgram(Program):
+    def add_up(self, totals: Ints, parts: Ints, total_of_part: Ints) -> None:
+        """Make each total the sum of its parts."""
+        rows = np.r_[np.arange(len(totals)), total_of_part]
+        order = np.argsort(rows, kind="stable")
+        values = np.r_[-np.ones(len(totals)), np.ones(len(parts))]
+        starts = np.searchsorted(rows[order], np.arange(len(totals)))
+        self._add_rows(0, 0, starts, np.r_[totals, parts][order], values[order])
+
+
 class SpellProgram:
     """Minimise the cost of wear, less the worth of what is delivered, from a given charge.
 
     The cost of wear, per kWh of nameplate, is the highest of `cost_lines`: each an intercept and a
     slope against the share of life used. One line through zero is a plain price.
+
+    A swing that fits in the shallow layers leaves the deep ones alone, so each layer sees only the
+    swings that outgrow those above it in a battery of `least_kwh`. Zero lets all layers see all.
     """
 
     def __init__(
@@ -90,35 +103,48 @@ class SpellProgram:
         layers: Layers,
         above_floor: float,
         cost_lines: Sequence[tuple[float, float]],
+        least_kwh: float = 0.0,
     ) -> None:
-        self.spells, self.program = spells, Program()
-        program, count, depth = self.program, len(spells.spell_starts), len(layers.width)
-        self._direction = np.where(spells.spell_charges, 1.0, -1.0)
-        self._above_floor = above_floor
-        held = program.variables((count + 1) * depth, 0, np.tile(layers.width, count + 1))
-        moved = program.variables(count * depth)
-        self._held_at_end, self._energy = held[-depth:], program.variables(len(spells.block_starts))
-        self._wear = program.variables(1, -math.inf, cost=TIE_BREAK)
-        self._shortfall = program.variables(1)
-        self._wear_cost = program.variables(1, cost=1.0)
+        self.spells, self.program, self._above_floor = spells, _GroupedProgram(), above_floor
+        program, count = self.program, len(spells.spell_starts)
+        self._energy = program.variables(len(spells.block_starts))
+        self._spell_energy, inflow = program.variables(count), program.variables(count)
+        program.add_up(self._spell_energy, self._energy, spells.spell_of_block)
+        self._conversions = program.constrain(0, 0, (-1, self._spell_energy), (1, inflow))
 
-        program.constrain_sum(above_floor, above_floor, (1, held[:depth]))
-        program.constrain(
-            0, 0, (1, held[depth:]), (-1, held[:-depth]), (-self._direction.repeat(depth), moved)
-        )
-        self._spell_energy = program.variables(count)
-        first_blocks = np.searchsorted(spells.spell_of_block, np.arange(count))
-        for total, blocks in zip(
-            self._spell_energy, np.split(self._energy, first_blocks[1:]), strict=True
-        ):
-            program.constrain_sum(0, 0, (-1, total), (1, blocks))
-        self._conversions = program.constrain(
-            0, 0, (-1, self._spell_energy), *((1, moved[layer::depth]) for layer in range(depth))
-        )
+        swings_kwh, rising = spells.spell_kwh(), spells.spell_charges
+        ends, moves = [], []
+        for width, depth in zip(layers.width, layers.width.cumsum(), strict=True):
+            held, moved = (
+                program.variables(len(inflow) + 1, 0, width),
+                program.variables(len(inflow)),
+            )
+            program.constrain(
+                0, 0, (1, held[1:]), (-1, held[:-1]), (np.where(rising, -1, 1), moved)
+            )
+            ends.append((held[0], held[-1]))
+            moves.append(moved)
+            passed, own_inflow = np.full(len(inflow), -1), inflow
+            if len(moves) < len(layers.width):
+                firsts = outer_swings(swings_kwh, depth * least_kwh)
+                outer = np.searchsorted(firsts, np.arange(len(inflow)), "right") - 1
+                along = rising == rising[firsts][outer]
+                passed[along], inflow = (
+                    program.variables(along.sum()),
+                    program.variables(len(firsts)),
+                )
+                program.add_up(inflow, passed[along], outer[along])
+                swings_kwh, rising = np.add.reduceat(swings_kwh, firsts), rising[firsts]
+            program.constrain(0, 0, (-1, own_inflow), (1, moved), (1, passed))
+        held_at_start, self._held_at_end = np.array(ends).T
+        program.constrain_sum(above_floor, above_floor, (1, held_at_start))
+
+        self._wear = program.variables(1, -math.inf, cost=TIE_BREAK)
+        self._wear_cost, self._shortfall = program.variables(1, cost=1.0), program.variables(1)
         # Wear is so small a number that the solver would take it for zero, so it counts in money.
         self._money_per_life = max(max(slope for _, slope in cost_lines), 1.0)
-        half_cycle = self._money_per_life * np.tile(layers.wear / 2, count)
-        self._wear_row = program.constrain_sum(0, 0, (1, self._wear), (-half_cycle, moved))
+        half_cycles = zip(-self._money_per_life * layers.wear / 2, moves, strict=True)
+        self._wear_row = program.constrain_sum(0, 0, (1, self._wear), *half_cycles)
         for intercept, slope in cost_lines:
             line = (-slope / self._money_per_life, self._wear)
             program.constrain_sum(intercept, math.inf, (1, self._wear_cost), line)

@@ -6,7 +6,7 @@ on the ends of the spells alone. That makes a year's program some fifteen times 
 
 import numpy as np
 
-from bessgym.records import Floats
+from bessgym.records import Floats, Ints
 
 
 class Spells:
@@ -31,6 +31,11 @@ class Spells:
         """The most that a battery with these limits can move in each step."""
         return np.minimum(self.offered_kw, np.where(self.surplus, charge_kw, discharge_kw))
 
+    def spell_kwh(self) -> Floats:
+        """Each spell's energy: positive for a surplus."""
+        offered_kwh = np.add.reduceat(self.offered_kw, self.spell_starts) * self.step_h
+        return np.where(self.spell_charges, offered_kwh, -offered_kwh)
+
     def block_kwh(self, power_kw: Floats) -> Floats:
         return np.add.reduceat(power_kw, self.block_starts) * self.step_h
 
@@ -44,3 +49,16 @@ class Spells:
             low, high = np.where(short, level, low), np.where(short, high, level)
         power_kw = np.minimum(reach_kw, np.where(block_kwh > 0, high, 0.0)[self.block_of_step])
         return np.where(self.surplus, -power_kw, power_kw)
+
+
+def outer_swings(swings: Floats, least: float) -> Ints:
+    """Where swings begin once each one below `least` joins the two larger ones around it."""
+    firsts: list[int] = []
+    sizes: list[float] = []
+    for place, size in enumerate(np.abs(swings).tolist()):
+        firsts.append(place)
+        sizes.append(size)
+        while len(sizes) > 2 and sizes[-2] < min(least, sizes[-3], sizes[-1]):
+            sizes[-3:] = [sizes[-3] - sizes[-2] + sizes[-1]]
+            del firsts[-2:]
+    return np.array(firsts)
