@@ -47,10 +47,10 @@ def findings(site: Site | None = None) -> list[Finding]:
         *sizes,
         Finding.arithmetic("The cheapest depth for 280 kWh every day, in %", 30, depth, 1e-6),
         Finding.pattern(
-            "Lead-acid's cheapest depth is greater than lithium's",
-            "40% against 30%",
-            f"{lead:.0f}% against {depth:.0f}%, on another lead-acid curve",
-            lead > depth,
+            "With lead-acid the cheapest depth is near 40%",
+            "40%",
+            f"{lead:.0f}%, on another curve, since the paper's is not printed",
+            abs(lead - 40) <= 10,
         ),
         *_capping(site),
     ]

@@ -148,11 +148,16 @@ class BuildingStudy(Study[BuildingTask]):
                 parts.append(
                     f"{how} gives {number_text(row.capacity_kwh)} kWh at "
                     f"{row.metrics['cost_per_kwh']:.3f} per kWh"
+                    + self._net_text(row)
                     + ("." if row.feasible else ", but that wastes too much.")
                 )
         if best:
             self._describe(best)
         return " ".join(parts).strip(), best
+
+    def _net_text(self, result: SizeResult) -> str:
+        net = result.metrics.get("net_cost_per_kwh")
+        return "" if net is None else f" ({net:.3f} after the bill saved)"
 
     def _compare(self, result: SizeResult, optimum: SizeResult | None) -> None:
         metrics, run = result.metrics, result.run
@@ -180,7 +185,8 @@ class BuildingStudy(Study[BuildingTask]):
         text = (
             f"{number_text(best.run.size.capacity_kwh)} kWh under {best.policy} store "
             f"{1 - metrics['wasted_share']:.1%} of the surplus at {metrics['cost_per_kwh']:.3f} "
-            "per kWh" + ("." if self.task.settings.aged_share else " when new.")
+            f"per kWh{self._net_text(best)}"
+            + ("." if self.task.settings.aged_share else " when new.")
         )
         if "whole_life_years" in metrics:
             text += (
@@ -189,7 +195,8 @@ class BuildingStudy(Study[BuildingTask]):
                 f"{metrics['worn_wasted_share']:.1%}."
             )
         if self.task.has_tariff:
-            gain = metrics["saving_per_year"] - metrics["cost_per_year"]
+            in_this_run = metrics["saving_per_year"] - metrics["cost_per_year"]
+            gain = metrics.get("whole_life_gain_per_year", in_this_run)
             verdict = "pays: it gains" if gain > 0 else "does not pay: it loses"
             text += f" Under the tariff it {verdict} {number_text(abs(gain), 3)} a year."
         return text

@@ -1,6 +1,7 @@
 """Two checks on a building's size: what fade does to it, and whether the nights can empty it."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -16,12 +17,12 @@ def whole_life(run: Run) -> dict[str, float]:
 
     Gives that life, the cost per kWh over it, and the waste in its last whole pass of the data.
     """
-    task = run.task.changed({"aged_share": 0.0})
+    task: Any = run.task.changed({"aged_share": 0.0})
     settings, lap_years = task.settings, len(task.rows) * task.step_s / YEAR_S
     records, controller = begin(task, run.size), run.policy.controller(task, run.size)
     state, reports = BuildingState.at(records), np.zeros(len(task.rows), records.dtype["now"])
     calendar_steps = round(settings.calendar_life_years / lap_years * len(reports))
-    steps, discharged_kwh, wasted_share = 0, 0.0, run.metrics["wasted_share"]
+    steps, discharged_kwh, saving, wasted_share = 0, 0.0, 0.0, run.metrics["wasted_share"]
     while steps < calendar_steps and not state.battery.replacements:
         lap, soh = reports[: calendar_steps - steps], state.battery.soh
         advance(task, records, controller, 0, len(lap), lap)
@@ -31,10 +32,14 @@ def whole_life(run: Run) -> dict[str, float]:
             wasted_kwh = lap["wasted_kw"].sum() * task.step_s / HOUR_S
             wasted_share = wasted_kwh / run.metrics["surplus_kwh"]
         steps += len(lap)
-        discharged_kwh += np.maximum(lap["storage_kw"], 0).sum() * task.step_s / HOUR_S
+        moved_kwh, bought = lap["storage_kw"] * task.step_s / HOUR_S, task.rows["import_per_kwh"]
+        discharged_kwh += np.maximum(moved_kwh, 0).sum()
+        prices = np.where(moved_kwh > 0, bought[: len(lap)], settings.tariff.export_per_kwh)
+        saving += float(moved_kwh @ prices)
     years = steps * task.step_s / YEAR_S
     cost = run.size.capacity_kwh * settings.yearly_cost_per_kwh(years) * years
-    return {
+    gain = {"whole_life_gain_per_year": (saving - cost) / years} if task.has_tariff else {}
+    return gain | {
         "whole_life_years": years,
         "whole_life_cost_per_kwh": float(cost / discharged_kwh) if discharged_kwh else math.inf,
         "worn_wasted_share": float(wasted_share),

@@ -73,10 +73,6 @@ class BuildingSettings(TaskSettings):
     stored_value_per_kwh: NonNegativeFloat = 1.0
     """What the reward pays for a stored kWh, which stands in for the limit on waste. Assumed."""
 
-    def life_years(self, wear_per_year: float) -> float:
-        """Service life when each year uses `wear_per_year` of it, capped by the calendar."""
-        return 1 / max(wear_per_year, 1 / self.calendar_life_years)
-
     def yearly_cost_per_kwh(self, life_years: float) -> float:
         """The annuity of one kWh of nameplate. Dulout et al., equations 4 and 5."""
         return self.battery_price_per_kwh * capital_recovery_factor(self.discount_rate, life_years)

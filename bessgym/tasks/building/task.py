@@ -9,6 +9,7 @@ from bessgym.errors import InputError
 from bessgym.records import Floats, Ints, Records
 from bessgym.storage.linear import linearise
 from bessgym.tasks.base import Kernels, Metrics, Size, Task
+from bessgym.tasks.building.life import projected_life_years
 from bessgym.tasks.building.rows import build_rows, import_prices, load_kw, pv_generation
 from bessgym.tasks.building.settings import BuildingSettings
 from bessgym.tasks.building.step import (
@@ -129,7 +130,9 @@ class BuildingTask(Task[BuildingSettings]):
     def task_metrics(self, state: Any, steps: int) -> Metrics:
         settings, battery, spec = self.settings, state.battery, BuildingSpec.at(self.spec)
         years = steps * self.step_s / YEAR_S
-        life_years = settings.life_years(battery.fade * spec.battery.life_per_fade / years)
+        life_years = min(
+            projected_life_years(spec.battery, state, years), settings.calendar_life_years
+        )
         cost = battery.nameplate_kwh * settings.yearly_cost_per_kwh(life_years)
         # Energy left counts, and energy taken from the starting charge does not.
         left_kwh = spec.discharge_efficiency * state.gained_kwh

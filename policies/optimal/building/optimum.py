@@ -64,6 +64,8 @@ class Planner:
         )
         self._soc_per_energy, self._end_soh = typical / battery.soh, battery.soh
         self._value_per_kwh, self._other_wear = spec.battery_price_per_kwh / 1000, 0.0
+        is_flat = len(set(task.settings.battery.converter.efficiency)) == 1
+        self._least_loads = [0.0] if is_flat else [0.0, 0.1, 0.2, 0.3, 0.5]
 
     def _cost_lines(self) -> list[tuple[float, float]]:
         """The annuity against wear, which is convex, as chords; it is flat at the calendar life."""
@@ -90,9 +92,7 @@ class Planner:
                 other_wear=self._other_wear,
             )
             flows = self.program.solve(terms)
-            storage_kw = spells.spread(flows.energy * capacity_kwh, reach_kw)
-            actions = (storage_kw / power_kw).astype(np.float32)
-            run = run_sizes(self.task, Plan(actions, RAW_POWER), [size], traced=True)[0]
+            actions, run = self._replay(flows, size, reach_kw, power_kw)
             cost = objective(run.metrics)
             found.append(Planned(actions, run.feasible, cost, self._promise(flows, left)))
             self._learn(run, flows)
@@ -107,6 +107,19 @@ class Planner:
                 margin += 2 * (wanted - run.metrics["charged_kwh"] / capacity_kwh)
         passing = [each for each in found if each.feasible]
         return min(passing, key=lambda each: each.replayed_per_kwh, default=found[-1])
+
+    def _replay(
+        self, flows: Flows, size: Size, reach_kw: Floats, power_kw: float
+    ) -> tuple[Floats32, Run]:
+        """The first replay also finds the least load at which the converter is worth running."""
+        tried = {}
+        for load in self._least_loads:
+            kw = self.spells.spread(flows.energy * size.capacity_kwh, reach_kw, load * power_kw)
+            actions = (kw / power_kw).astype(np.float32)
+            tried[load] = actions, run_sizes(self.task, Plan(actions, {}), [size], traced=True)[0]
+        best = min(tried, key=lambda load: objective(tried[load][1].metrics))
+        self._least_loads = [best]
+        return tried[best]
 
     def _reach_kw(self, size: Size) -> tuple[Floats, float]:
         """What the battery can move in each step, and its rating."""
@@ -138,7 +151,10 @@ class Planner:
         # Each ratio that changes costs the solver a step or two.
         self._soc_per_energy = np.where(np.abs(seen - known) > RATIO_STEP, seen, known)
         self._end_soh = soh[-1]
-        self._other_wear = run.metrics["wear"] - flows.layer_wear
+        wear, life_years = run.metrics["wear"], run.metrics["life_years"]
+        if life_years < self.task.settings.calendar_life_years or wear > self.years / life_years:
+            wear = self.years / life_years  # the same, unless the fade slows with age
+        self._other_wear = wear - flows.layer_wear
 
 
 class BuildingOptimum(Optimum):

@@ -39,15 +39,21 @@ class Spells:
     def block_kwh(self, power_kw: Floats) -> Floats:
         return np.add.reduceat(power_kw, self.block_starts) * self.step_h
 
-    def spread(self, block_kwh: Floats, reach_kw: Floats) -> Floats:
-        """Storage power that moves each block's energy as evenly as it can, which loses least."""
+    def spread(self, block_kwh: Floats, reach_kw: Floats, least_kw: float = 0.0) -> Floats:
+        """Storage power that moves each block's energy as evenly as it can, which loses least.
+
+        For a converter that is poor at part load, it runs at `least_kw` and stops early instead.
+        """
         low = np.zeros(len(block_kwh))
         high = np.maximum.reduceat(reach_kw, self.block_starts)
         for _ in range(30):
             level = (low + high) / 2
             short = self.block_kwh(np.minimum(reach_kw, level[self.block_of_step])) < block_kwh
             low, high = np.where(short, level, low), np.where(short, high, level)
-        power_kw = np.minimum(reach_kw, np.where(block_kwh > 0, high, 0.0)[self.block_of_step])
+        power_kw = np.minimum(reach_kw, np.maximum(high, least_kw)[self.block_of_step])
+        earlier_kw = np.cumsum(power_kw) - power_kw
+        left_kw = (block_kwh / self.step_h + earlier_kw[self.block_starts])[self.block_of_step]
+        power_kw = np.clip(left_kw - earlier_kw, 0, power_kw)
         return np.where(self.surplus, -power_kw, power_kw)
 
 
