@@ -17,8 +17,9 @@ from bessgym.errors import InputError, unknown_name
 from bessgym.records import Flags, Floats
 from bessgym.site.site import Site
 from bessgym.storage.design import Battery
-from bessgym.storage.laws import LinearCycling, NoAgeing, RainflowCycling
+from bessgym.storage.laws import RainflowCycling
 from bessgym.tasks.base import make_task
+from bessgym.tasks.building.life import has_life_curve
 from bessgym.tasks.building.settings import BuildingSettings
 from bessgym.tasks.building.step import BuildingSpec
 from bessgym.tasks.building.task import WASTE_TOLERANCE, BuildingTask
@@ -155,11 +156,6 @@ def life_curve(battery: Battery) -> Callable[[Floats], Floats]:
         return lambda depth: np.interp(depth, law.depth, law.cycle_life) * usable_fade / law.fade
     cycles = usable_fade / law.least_fade_per_cycle if law.least_fade_per_cycle else math.inf
     return lambda depth: np.full_like(depth, cycles)
-
-
-def has_life_curve(battery: Battery) -> bool:
-    by_depth = isinstance(battery.cycling, RainflowCycling | LinearCycling | NoAgeing)
-    return by_depth and isinstance(battery.calendar, NoAgeing)
 
 
 def _depths(settings: BuildingSettings) -> Floats:

@@ -8,13 +8,14 @@ from bessgym.envs.simulate import Run, run_sizes
 from bessgym.policies.rules.base import NoBattery, Rule
 from bessgym.policies.rules.building import Greedy, GreedyWindow
 from bessgym.sizing.descent import DescentJudge, descend
-from bessgym.sizing.probabilistic import Reading, estimate_for, has_life_curve, round_trip
+from bessgym.sizing.probabilistic import Reading, estimate_for, round_trip
 from bessgym.sizing.results import Column, SizeResult
 from bessgym.sizing.sizer import Entrant, Goal
 from bessgym.sizing.studies.building_life import short_nights, whole_life
 from bessgym.sizing.study import Job, Study
 from bessgym.sizing.tuning import tune
 from bessgym.tasks.base import Size
+from bessgym.tasks.building.life import has_life_curve
 from bessgym.tasks.building.task import BuildingTask, objective
 from bessgym.units import number_text
 
@@ -131,6 +132,8 @@ class BuildingStudy(Study[BuildingTask]):
 
     def conclude(self, results: list[SizeResult]) -> tuple[str, SizeResult | None]:
         optimum = next((r for r in results if r.kind == "optimum" and r.feasible), None)
+        if not has_life_curve(self.task.settings.battery):
+            optimum = None
         for result in results:
             self._compare(result, optimum)
         if self.task.balance_kw.max() <= 0:
@@ -138,7 +141,7 @@ class BuildingStudy(Study[BuildingTask]):
                 "This building has no surplus: its load always takes all of its PV. There is "
                 "nothing to store, so the size is 0 kWh."
             ), None
-        passing = [r for r in results if r.feasible and r.capacity_kwh and r is not optimum]
+        passing = [r for r in results if r.feasible and r.capacity_kwh and r.kind != "optimum"]
         simulated = [r for r in passing if r.policy not in ESTIMATES]
         best = min(simulated, key=lambda r: objective(r.metrics), default=None)
         estimate = next((r for r in results if r.policy == "probabilistic"), None)

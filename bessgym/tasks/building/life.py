@@ -5,8 +5,16 @@ from typing import Any
 
 from bessgym.storage.ageing import Calendar, Cycling
 from bessgym.storage.battery import BatterySpec
+from bessgym.storage.design import Battery
+from bessgym.storage.laws import LinearCycling, NoAgeing, RainflowCycling
 
 LONGEST_YEARS = 1000.0
+
+
+def has_life_curve(battery: Battery) -> bool:
+    """Whether the life depends on the depths of its cycles alone."""
+    by_depth = isinstance(battery.cycling, RainflowCycling | LinearCycling | NoAgeing)
+    return by_depth and isinstance(battery.calendar, NoAgeing)
 
 
 def projected_life_years(spec: BatterySpec, state: Any, years: float) -> float:

@@ -16,6 +16,7 @@ from bessgym.policies.optimal.plan import Optimum, Plan
 from bessgym.records import Floats, Floats32
 from bessgym.storage.linear import linearise
 from bessgym.tasks.base import Size, Task
+from bessgym.tasks.building.life import has_life_curve
 from bessgym.tasks.building.settings import RAW_POWER
 from bessgym.tasks.building.step import BuildingSpec, BuildingState
 from bessgym.tasks.building.task import BuildingTask, objective
@@ -191,6 +192,6 @@ class BuildingOptimum(Optimum):
 
     def notes(self, task: Task[Any], size: Size) -> list[str]:
         notes = ["its plan was replayed: a result with foresight, not a proven bound"]
-        if task.settings.battery.cycling.law not in ("rainflow", "linear", "none"):
-            notes.append("its plan cannot weigh this battery's law of wear, so a rule may beat it")
+        if not has_life_curve(task.settings.battery):
+            notes.append("it cannot weigh this battery's ageing, so here it is no yardstick")
         return notes
