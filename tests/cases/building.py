@@ -4,6 +4,10 @@ import pandas as pd
 from bessgym import Site
 from cases import Case, cloudy_pv, stamps
 
+LOSSLESS = {"battery.cell.resistance_ohm": 0, "battery.converter.efficiency": 1}
+# The same life curve, spent on so little capacity that depths do not drift.
+NO_FADE = {"battery.cycling.fade": 1e-6, "battery.soh_end": 1 - 1e-6}
+
 
 def building(pv_kw, load_kw, start="2024-06-03", step_s=900, tz=None, **columns):
     index = pd.date_range(start, periods=len(pv_kw), freq=f"{step_s}s", tz=tz)

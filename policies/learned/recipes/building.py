@@ -4,8 +4,9 @@ RECIPE = Recipe(
     action_settings={"action": "reserve"},
     # The default size is 3 hours of rated PV.
     variants=(Variant(capacity_factor=(0.3, 1.0)), Variant(capacity_factor=(1.0, 3.4))),
-    episode_steps=672,  # a week of quarter hours
+    # Forty days of quarter hours. In short episodes it pays to end full, sparing a half cycle.
+    episode_steps=3840,
     hidden=(16, 16),
     es_steps=400_000_000,
-    es_pairs=48,
+    es_pairs=24,
 )
