@@ -76,3 +76,10 @@ def test_the_campus_is_sized(cli, shared):
     assert code == 0
     costs = [row["metrics"]["cost_per_kwh"] for row in (estimated, greedy)]
     assert costs[0] == pytest.approx(costs[1], rel=0.05)
+
+
+def test_the_shipped_network_spares_deep_cycles_on_data_that_it_has_not_seen():
+    greedy, learned = (
+        simulate("building", p, site(), capacity_kwh=200) for p in ("greedy", "learned")
+    )
+    assert learned.metrics["cost_per_kwh"] < 0.9 * greedy.metrics["cost_per_kwh"]
