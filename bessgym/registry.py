@@ -60,3 +60,13 @@ register_task(
         figures="bessgym.experiments.figures.ramp:RampFigures",
     )
 )
+register_task(
+    TaskEntry(
+        name="hybrid",
+        env_id="bessgym/Hybrid-v0",
+        task="bessgym.tasks.hybrid.task:HybridTask",
+        policies="bessgym.policies.lineups.hybrid:POLICIES",
+        study="bessgym.sizing.studies.hybrid:HybridStudy",
+        figures="bessgym.experiments.figures.hybrid:HybridFigures",
+    )
+)

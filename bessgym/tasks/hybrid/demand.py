@@ -1,0 +1,207 @@
+"""The power that the storage must deliver or take, and its half-cycles."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bessgym.compiled import clamp, entry_point
+from bessgym.errors import InputError
+from bessgym.records import Floats, Ints
+from bessgym.site.site import Site
+from bessgym.tasks.hybrid.settings import HybridSettings
+from bessgym.units import HOUR_S, duration_text, number_text
+
+# Irradiance and wind speed carry no rating; this is that of the paper's PV plant.
+DEFAULT_RATED_KW = 500.0
+DERIVED_IDLE_SHARE = 1e-3
+# A demand drifts if its net energy is more than this share of the energy that it swings through.
+DRIFT_SHARE = 0.5
+# With fewer steps than this to empty the ultracapacitor, the data hides peaks that it would take.
+FINE_STEPS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class HalfCycles:
+    """A demand cut at each change of sign. An idle stretch is a half-cycle of no energy."""
+
+    demand_kw: Floats
+    step_h: float
+
+    @cached_property
+    def first_rows(self) -> Ints:
+        return np.flatnonzero(np.diff(np.sign(self.demand_kw), prepend=2))
+
+    @cached_property
+    def steps(self) -> Ints:
+        return np.diff(self.first_rows, append=len(self.demand_kw))
+
+    @cached_property
+    def sign(self) -> Floats:
+        """1 to discharge, -1 to charge, 0 at rest."""
+        return np.sign(self.demand_kw[self.first_rows])
+
+    @cached_property
+    def magnitude_kw(self) -> Floats:
+        return np.abs(self.demand_kw)
+
+    @cached_property
+    def energy_kwh(self) -> Floats:
+        return self.total(self.magnitude_kw)
+
+    @cached_property
+    def peak_kw(self) -> float:
+        return float(self.magnitude_kw.max())
+
+    @property
+    def duration_h(self) -> Floats:
+        return self.steps * self.step_h
+
+    @property
+    def days(self) -> float:
+        return len(self.demand_kw) * self.step_h / 24
+
+    def __len__(self) -> int:
+        return len(self.first_rows)
+
+    def total(self, per_step: np.ndarray) -> Floats:
+        """A series summed over each half-cycle, times the step in hours."""
+        return np.add.reduceat(per_step, self.first_rows, dtype=float) * self.step_h
+
+    def gain(self, efficiency: float) -> Floats:
+        """Change of stored energy per kWh that a device meets of each half-cycle."""
+        return np.where(self.sign > 0, -1 / efficiency, efficiency)
+
+    def stored_kwh(self, efficiency: float, met_kwh: Floats | None = None) -> Floats:
+        """Energy gained since the start, at the start and after each half-cycle."""
+        met_kwh = self.energy_kwh if met_kwh is None else met_kwh
+        return np.r_[0.0, np.cumsum(self.gain(efficiency) * met_kwh)]
+
+    def drift_kwh(self, efficiency: float) -> float:
+        """What one device would gain over the whole demand, or 0 if that is no drift."""
+        stored_kwh = self.stored_kwh(efficiency)
+        # One large half-cycle left open at the end does not grow with the length of the data.
+        open_kwh = np.abs(np.diff(stored_kwh)).max() if len(self) > 20 else 0.0
+        drifts = abs(stored_kwh[-1]) > max(DRIFT_SHARE * np.ptp(stored_kwh), open_kwh)
+        return float(stored_kwh[-1]) if drifts else 0.0
+
+
+@dataclass(frozen=True)
+class Demand:
+    power_kw: Floats
+    rated_kw: float
+    derived: bool
+    notes: list[str]
+    warnings: list[str]
+
+
+def site_demand(site: Site, settings: HybridSettings) -> Demand:
+    """The site's signed load, or what smoothing its plant asks of the storage."""
+    warnings = _check_step(site.step_s, settings)
+    rule = settings.demand.rule
+    if rule == "auto":
+        plant_named = bool(set(site.chosen) - {"load_kw", "temp_c", "price_per_kwh"})
+        is_load = "load_kw" in site.chosen or ("load_kw" in site.frame and not plant_named)
+        rule = "load" if is_load else "ramp"
+    demand = _read(site, settings) if rule == "load" else _derived(site, settings, rule)
+    _check_signs(demand, site)
+    rest = np.zeros(round(settings.demand.idle_h * HOUR_S / site.step_s))
+    return Demand(
+        *(np.r_[demand.power_kw, rest], demand.rated_kw, demand.derived),
+        *(demand.notes, warnings + demand.warnings),
+    )
+
+
+def _read(site: Site, settings: HybridSettings) -> Demand:
+    if "load_kw" not in site.frame:
+        raise InputError(f"{site.name} has no load_kw. Name the demand's column with --load.")
+    values, measured = site.filled("load_kw")
+    peak_kw = float(np.abs(values).max())
+    rated_kw = site.rated_kw or peak_kw
+    idle_kw = (settings.demand.idle_share or 0.0) * rated_kw
+    note = (
+        "Demand: load_kw, positive where the storage must deliver"
+        + (f", and zero below {idle_kw:.3g} kW" if idle_kw else "")
+        + f". Rated power {rated_kw:,.6g} kW, {'as given' if site.rated_kw else 'its peak'}."
+    )
+    gaps = site.gap_text("load_kw")
+    warnings = [f"{gaps} The storage rests in them, which may understate its cost."] if gaps else []
+    power_kw = np.where(measured & (np.abs(values) >= idle_kw), values, 0.0)
+    return Demand(power_kw, rated_kw, False, [note], warnings)
+
+
+def _derived(site: Site, settings: HybridSettings, rule: str) -> Demand:
+    demand, step_s = settings.demand, site.step_s
+    plant = settings.source.generation(site, DEFAULT_RATED_KW)
+    round_trip = demand.round_trip or settings.battery.converter.efficiency[0] ** 2
+    idle = DERIVED_IDLE_SHARE if demand.idle_share is None else demand.idle_share
+    if rule == "ramp":
+        weight, limit = 1.0, demand.ramp_limit * step_s / 60
+        how = f"held to {100 * demand.ramp_limit:g}% of rated power a minute at every step"
+    else:
+        weight, limit = 1 - np.exp(-step_s / demand.smoothing_s), np.inf
+        how = f"through a low-pass filter of {duration_text(demand.smoothing_s)}"
+    share = np.zeros(len(plant.share))
+    recharge = min(step_s / demand.recharge_s, 1.0)
+    _smooth(np.array(plant.share), weight, limit, recharge, round_trip**0.5, idle, share)
+    note = (
+        f"Demand: the plant's output {how}, less the plant's own power. The output gives way over "
+        f"{duration_text(demand.recharge_s)} (assumed) to recharge the losses of a "
+        f"{round_trip:.0%} round trip. Demand below {100 * idle:g}% of rated power is dropped."
+    )
+    warnings = list(plant.warnings)
+    if gaps := site.gap_text(plant.column):
+        warnings.append(f"{gaps} Straight lines bridge them, which may understate the cost.")
+    return Demand(share * plant.rated_kw, plant.rated_kw, True, [*plant.notes, note], warnings)
+
+
+@entry_point
+def _smooth(
+    source: Floats,
+    weight: float,
+    limit: float,
+    recharge: float,
+    efficiency: float,
+    idle: float,
+    demand: Floats,
+) -> None:
+    """Follow the source, plus a share of what a store without limits has gained so far."""
+    output, stored = source[0], 0.0
+    for i in range(len(source)):
+        wanted = max(source[i] + recharge * stored, 0.0)
+        output += clamp(weight * (wanted - output), -limit, limit)
+        power = output - source[i]
+        demand[i] = power if abs(power) >= idle else 0.0
+        stored -= demand[i] / efficiency if power > 0.0 else demand[i] * efficiency
+
+
+def _check_step(step_s: float, settings: HybridSettings) -> list[str]:
+    emptying_s = settings.ultracap.emptying_s
+    text = (
+        f"Data at steps of {duration_text(step_s)} is {{}} for an ultracapacitor that empties in "
+        f"{duration_text(emptying_s)}: means hide the peaks and reversals that it is for."
+    )
+    if step_s > emptying_s:
+        raise InputError(
+            text.format("too coarse") + " Supply steps of about a second, or use the ramp task."
+        )
+    if step_s > emptying_s / FINE_STEPS:
+        return [text.format("coarse") + " Sizes and costs may be too low."]
+    return []
+
+
+def _check_signs(demand: Demand, site: Site) -> None:
+    low_kw, high_kw = demand.power_kw.min(), demand.power_kw.max()
+    if low_kw == high_kw == 0:
+        remedy = "Tighten demand.ramp_limit" if demand.derived else "Check the column"
+        raise InputError(
+            f"The demand from {site.name} is zero throughout, so no storage is needed. {remedy} "
+            "if you expected some."
+        )
+    if low_kw >= 0 or high_kw <= 0:
+        raise InputError(
+            f"The demand from {site.name} has one sign only ({number_text(low_kw)} to "
+            f"{number_text(high_kw)} kW), so the storage would only "
+            f"{'discharge' if high_kw > 0 else 'charge'}. Give --load the storage's own power, "
+            "positive to deliver and negative to take, or give --pv or --wind a longer series."
+        )

@@ -1,0 +1,80 @@
+"""The demand, the devices and the prices of the hybrid task."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, PositiveFloat
+
+from bessgym.settings import Settings
+from bessgym.site.source import Source
+from bessgym.storage.half_cycle import HalfCycleBattery
+from bessgym.storage.laws import NoAgeing
+from bessgym.storage.presets import PRESETS
+from bessgym.storage.presets.hybrid import CONVENTIONAL, HIGH_END
+from bessgym.storage.ultracap import Ultracap
+from bessgym.tasks.base import TaskSettings
+
+
+def _with_law(given: Any) -> Any:
+    battery = PRESETS.get(given) if isinstance(given, str) else given
+    if not isinstance(battery, HalfCycleBattery | dict):
+        names = [name for name, each in PRESETS.items() if isinstance(each, HalfCycleBattery)]
+        raise ValueError(
+            f"The hybrid task needs a battery with a half-cycle law: take {' or '.join(names)}, "
+            "and change its fields"
+        )
+    return battery
+
+
+def _linear(battery: HalfCycleBattery) -> HalfCycleBattery:
+    """The optimum is a bound only for the battery that it models."""
+    needs = {
+        "one converter.efficiency": len(set(battery.converter.efficiency)) == 1,
+        "cell.resistance_ohm=0": battery.cell.resistance_ohm == 0,
+        "a c_rate": battery.c_rate is not None,
+        "charge_power_share=1": battery.charge_power_share == 1,
+        "soh_start=1": battery.soh_start == 1,
+        "no ageing law but `life`": battery.cycling == battery.calendar == NoAgeing(),
+    }
+    if unmet := [need for need, met in needs.items() if not met]:
+        raise ValueError(f"The hybrid task's battery must have {' and '.join(unmet)}")
+    return battery
+
+
+HybridBattery = Annotated[HalfCycleBattery, BeforeValidator(_with_law), AfterValidator(_linear)]
+
+
+class DemandSettings(Settings):
+    """Where the demand comes from. Positive demand is power that the storage must deliver."""
+
+    rule: Literal["auto", "load", "ramp", "low-pass"] = "auto"
+    """load takes `load_kw` as it is; the others smooth PV or wind. auto: load if any, else ramp."""
+    ramp_limit: PositiveFloat = 0.1
+    """For ramp: the output's change per minute, as a share of rated power, held at every step."""
+    smoothing_s: PositiveFloat = 120.0
+    """For low-pass: the filter's time constant."""
+    recharge_s: PositiveFloat = 600.0
+    """Time constant with which the output gives way to make up the storage's losses. Assumed."""
+    round_trip: Annotated[float, Field(gt=0, le=1)] | None = None
+    """The efficiency whose losses are made up. None: the battery's."""
+    idle_share: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """Demand below this share of rated power is dropped. None: 0.001 if derived, 0 if read."""
+    idle_h: Annotated[float, Field(ge=0, le=168)] = 0.0
+    """Hours of rest added after the data, such as the night that a log of daylight lacks."""
+
+
+class HybridSettings(TaskSettings):
+    battery: HybridBattery = CONVENTIONAL
+    """conventional or high-end; `battery.FIELD` changes a field, such as `battery.life.gamma`."""
+    high_end: HybridBattery = HIGH_END
+    """The battery of configuration B."""
+    ultracap: Ultracap = Ultracap()
+    source: Source = Source()
+    demand: DemandSettings = DemandSettings()
+    inverter_price_per_kw: NonNegativeFloat = 150.0
+    """Price of the shared inverter, which is rated for the demand's peak."""
+    inverter_life_years: PositiveFloat = 15.0
+    """Its calendar life."""
+    start_charge: Literal["free", "fixed", "cyclic"] = "free"
+    """The optimum's: its own choice, the devices' settings, or its choice but no less at the end."""
+    unserved_price_per_kwh: NonNegativeFloat = 100.0
+    """What the reward charges for demand that is not met. Sizing allows none. Assumed."""

@@ -1,0 +1,1 @@
+"""The hybrid task's global optimum, with a certificate."""

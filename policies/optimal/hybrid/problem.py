@@ -1,0 +1,113 @@
+"""The sizing problem over half-cycles, and the exact cost of any split of them."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+
+from bessgym.records import Floats
+from bessgym.tasks.hybrid.cost import daily_costs
+from bessgym.tasks.hybrid.demand import HalfCycles
+from bessgym.tasks.hybrid.settings import HybridSettings
+
+
+@dataclass(frozen=True)
+class Device:
+    efficiency: float
+    c_rate: float
+    window: float
+    """Usable energy per kWh of size."""
+    start_fullness: float
+    cost_per_kwh: float
+    """Per day, by the calendar alone."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Pairs, here and in what solves it, are the battery's value and then the ultracapacitor's."""
+
+    cycles: HalfCycles
+    settings: HybridSettings
+    power: Literal["mean", "step"] = "step"
+    """Whether power limits hold for each half-cycle's mean, as in the paper, or at every step."""
+    counts_cycling: bool = True
+
+    def changed(self, changes: dict[str, object]) -> Self:
+        """Other devices or prices for the very same demand."""
+        return replace(self, settings=self.settings.changed(changes))
+
+    @property
+    def devices(self) -> tuple[Device, Device]:
+        settings, battery, ultracap = self.settings, self.settings.battery, self.settings.ultracap
+        assert battery.c_rate
+        window = battery.soc_max - battery.soc_min
+        per_kwh = daily_costs(settings, 1, 24 * battery.life.calendar_wear_per_h, 1, 0)
+        return (
+            Device(
+                *(battery.converter.efficiency[0], battery.c_rate, window),
+                *((battery.soc_start - battery.soc_min) / window, per_kwh["battery_cost_per_day"]),
+            ),
+            Device(
+                *(ultracap.efficiency, ultracap.c_rate, 1 - ultracap.soc_min),
+                *(ultracap.start_fullness, per_kwh["ultracap_cost_per_day"]),
+            ),
+        )
+
+    def wear(self, capacity_kwh: float, battery_kwh: Floats) -> tuple[Floats, Floats]:
+        """Each half-cycle's wear by cycling and by the calendar; the greater one counts."""
+        life, duration_h = self.settings.battery.life, self.cycles.duration_h
+        if capacity_kwh == 0:
+            return 0 * duration_h, 0 * duration_h
+        cycling = life.cycling_wear(battery_kwh / capacity_kwh, duration_h)
+        return cycling * self.counts_cycling, life.calendar_wear_per_h * duration_h
+
+    def figures(self, sizes_kwh: Floats, battery_kwh: Floats) -> dict[str, float]:
+        """Cost per day by item, and the battery's wear."""
+        cycling, calendar = self.wear(sizes_kwh[0], battery_kwh)
+        wear = float(np.maximum(cycling, calendar).sum())
+        per_day, (capacity_kwh, ultracap_kwh) = wear / self.cycles.days, sizes_kwh.tolist()
+        # The optimum parks many half-cycles exactly where the two wears meet.
+        by_cycling = float(cycling[cycling > calendar * (1 + 1e-3)].sum())
+        costs = daily_costs(self.settings, capacity_kwh, per_day, ultracap_kwh, self.cycles.peak_kw)
+        return costs | {"wear_per_day": per_day, "cycling_share": by_cycling / (wear or 1)}
+
+    def reach(self, power_kw: float) -> tuple[Floats, Floats]:
+        """A device of power P meets at most `kwh + P × hours` of each half-cycle.
+
+        That holds for every P, and at `power_kw` it is exact. Returns `kwh` and `hours`.
+        """
+        cycles = self.cycles
+        if self.power == "mean":
+            return np.zeros(len(cycles)), cycles.duration_h
+        above = cycles.magnitude_kw > power_kw
+        return cycles.total(np.where(above, 0.0, cycles.magnitude_kw)), cycles.total(above)
+
+    def energy_need_kwh(self, device: Device, met_kwh: Floats) -> float:
+        """The least size whose window holds these parts of the half-cycles; infinite if none does."""
+        stored = self.cycles.stored_kwh(device.efficiency, met_kwh)
+        start, rounding = self.settings.start_charge, 1e-7 * self.cycles.energy_kwh.max()
+        if start == "cyclic" and stored[-1] < -rounding:
+            return np.inf
+        if start != "fixed":
+            return float(np.ptp(stored)) / device.window
+        sides = (-stored.min(), device.start_fullness), (stored.max(), 1 - device.start_fullness)
+        needs = [kwh / room if room else np.inf for kwh, room in sides if room or kwh > rounding]
+        return max(needs, default=0.0) / device.window
+
+    def power_need_kwh(self, device: Device, met_kwh: Floats, size_kwh: float) -> float:
+        """The least size from `size_kwh` up whose power meets these parts of the half-cycles."""
+        while True:  # Newton's method on a concave function with finitely many pieces
+            kwh, hours = self.reach(device.c_rate * size_kwh)
+            limited = hours > 0
+            need_kw = ((met_kwh - kwh)[limited] / hours[limited]).max(initial=0.0)
+            if need_kw <= device.c_rate * size_kwh * (1 + 1e-12):
+                return size_kwh
+            size_kwh = need_kw / device.c_rate
+
+    def sizes_for(self, met_kwh: Floats, sizes_kwh: Floats) -> Floats:
+        """These sizes, raised as far as it takes for each device to meet its row of `met_kwh`."""
+        raised = []
+        for device, met, size_kwh in zip(self.devices, met_kwh, sizes_kwh, strict=True):
+            need_kwh = max(size_kwh, self.energy_need_kwh(device, met))
+            raised.append(self.power_need_kwh(device, met, need_kwh) if need_kwh < np.inf else np.inf)
+        return np.array(raised)
