@@ -13,6 +13,7 @@ from bessgym.experiments import tables
 from bessgym.experiments.figures.base import Chart, Figures
 from bessgym.registry import task_entry
 from bessgym.sizing import Sizing
+from bessgym.sizing.results import Table
 from bessgym.tasks.base import Task
 
 
@@ -24,6 +25,7 @@ def sizing_page(sizing: Sizing) -> str:
     return page(
         *(sizing.task, "Storage sizing", sizing.answer, tables.sizing_cells(sizing)),
         notes=sizing.notes,
+        more_tables=sizing.tables,
         table_notes=tables.row_notes(sizing.results),
         charts=figures_for(sizing.task).of_sizing(sizing),
     )
@@ -46,6 +48,7 @@ def page(
     notes: Sequence[str],
     charts: Sequence[Chart],
     table_notes: Sequence[str] = (),
+    more_tables: Sequence[Table] = (),
 ) -> str:
     templates = Environment(loader=PackageLoader("bessgym.experiments"), autoescape=True)
     return templates.get_template("report.html").render(
@@ -56,6 +59,7 @@ def page(
         header=cells[0],
         rows=cells[1],
         table_notes=table_notes,
+        more_tables=more_tables,
         # Plotly's JSON escapes <, > and /, so it is safe inside a script element.
         charts=[(chart, Markup(chart.figure.to_json())) for chart in charts],
         plotly=Markup(get_plotlyjs()),

@@ -1,5 +1,6 @@
 """What a sizing study returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -72,13 +73,29 @@ class Column:
     digits: int = 4
 
     def text(self, result: SizeResult) -> str:
-        values = result.metrics | result.to_dict()
+        return self.cell(result.metrics | result.to_dict())
+
+    def cell(self, values: Mapping[str, Any]) -> str:
         value = values.get(self.key)
         if value is None:
             return "–"
         if isinstance(value, str):
             return value
         return format(value, self.style) if self.style else number_text(value, self.digits)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A further table of a study, shown before that of the policies."""
+
+    title: str
+    columns: tuple[Column, ...]
+    rows: list[dict[str, Any]]
+
+    @property
+    def cells(self) -> tuple[list[str], list[list[str]]]:
+        header = [column.title for column in self.columns]
+        return header, [[column.cell(row) for column in self.columns] for row in self.rows]
 
 
 @dataclass
@@ -95,6 +112,7 @@ class Sizing:
     """The row that `answer` speaks of."""
     details: dict[str, Any] = field(default_factory=dict)
     """What the task's study found beside the table."""
+    tables: list[Table] = field(default_factory=list, repr=False)
 
     @property
     def table(self) -> pd.DataFrame:

@@ -62,7 +62,8 @@ def size(
     notes = [*bound.notes, *study.notes]
     if any(entrant.tuned for entrant in entrants):
         notes.append(_tuning_note(sizer))
-    return Sizing(bound, results, answer, notes, bound.warnings, study.columns, best, study.details)
+    found = study.columns, best, study.details, study.tables
+    return Sizing(bound, results, answer, notes, bound.warnings, *found)
 
 
 def _entrant(given: Any, task: Task[Any]) -> Entrant:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from bessgym.sizing.results import Column, SizeResult
+from bessgym.sizing.results import Column, SizeResult, Table
 from bessgym.sizing.sizer import Entrant, Sizer
 from bessgym.tasks.base import Task
 
@@ -29,6 +29,7 @@ class Study(ABC, Generic[T]):
         self.task, self.sizer = task, sizer
         self.notes: list[str] = []
         self.details: dict[str, Any] = {}
+        self.tables: list[Table] = []
 
     @staticmethod
     @abstractmethod

@@ -57,6 +57,10 @@ def print_sizing(sizing: "Sizing") -> None:
     from bessgym.experiments.cli import console
 
     print(f"{sizing.answer}\n")
+    for table in sizing.tables:
+        print(f"{table.title}:")
+        console.print_table(*table.cells)
+        print()
     console.print_table(*tables.sizing_cells(sizing))
     print()
     console.print_notes([*tables.row_notes(sizing.results), *sizing.notes])
