@@ -58,7 +58,9 @@ class HalfCycleLaw(Settings):
         try:
             table = np.array(np.broadcast_arrays(depth, c_rate, cycles), float).reshape(3, -1)
         except ValueError:
-            raise InputError("Give one depth, C-rate and cycle life, as numbers, per point.") from None
+            raise InputError(
+                "Give one depth, C-rate and cycle life, as numbers, per point."
+            ) from None
         if not (np.all(np.isfinite(table) & (table > 0)) and np.all(table[0] <= 1)):
             raise InputError("Give C-rates and cycles above 0, and depths as fractions up to 1.")
         log_depth, log_c_rate, log_cycles = np.log(table)

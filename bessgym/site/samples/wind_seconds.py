@@ -1,9 +1,8 @@
 """A synthetic day of one wind turbine at one-second steps."""
 
 import numpy as np
-import pandas as pd
 
-from bessgym.site.seconds import DAY_STEPS, coloured_noise, lagged, synthetic_day
+from bessgym.site.seconds import coloured_noise, lagged, synthetic_day
 from bessgym.site.site import Site
 from bessgym.site.wind import PowerCurve
 

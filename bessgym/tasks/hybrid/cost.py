@@ -12,7 +12,7 @@ def daily_costs(
     ultracap_kwh: float,
     peak_kw: float,
 ) -> dict[str, float]:
-    """Equation 22 of Gonzalez-Gonzalez et al., by item. It has no interest and no price on losses."""
+    """Equation 22 of Gonzalez-Gonzalez et al., by item: no interest, no price on losses."""
     ultracap = settings.ultracap
     items = {
         "battery_cost_per_day": settings.battery.price_per_kwh * capacity_kwh * wear_per_day,

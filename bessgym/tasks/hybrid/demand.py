@@ -66,7 +66,7 @@ class HalfCycles:
 
     def total(self, per_step: np.ndarray) -> Floats:
         """A series summed over each half-cycle, times the step in hours."""
-        return np.add.reduceat(per_step, self.first_rows, dtype=float) * self.step_h
+        return np.asarray(np.add.reduceat(per_step, self.first_rows, dtype=float) * self.step_h, float)
 
     def gain(self, efficiency: float) -> Floats:
         """Change of stored energy per kWh that a device meets of each half-cycle."""
@@ -77,9 +77,9 @@ class HalfCycles:
         met_kwh = self.energy_kwh if met_kwh is None else met_kwh
         return np.r_[0.0, np.cumsum(self.gain(efficiency) * met_kwh)]
 
-    def drift_kwh(self, efficiency: float) -> float:
+    def drift_kwh(self, efficiency: float, met_kwh: Floats | None = None) -> float:
         """What one device would gain over the whole demand, or 0 if that is no drift."""
-        stored_kwh = self.stored_kwh(efficiency)
+        stored_kwh = self.stored_kwh(efficiency, met_kwh)
         # One large half-cycle left open at the end does not grow with the length of the data.
         open_kwh = np.abs(np.diff(stored_kwh)).max() if len(self) > 20 else 0.0
         drifts = abs(stored_kwh[-1]) > max(DRIFT_SHARE * np.ptp(stored_kwh), open_kwh)

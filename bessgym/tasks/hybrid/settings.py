@@ -2,12 +2,11 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, PositiveFloat
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat
 
 from bessgym.settings import Settings
 from bessgym.site.source import Source
 from bessgym.storage.half_cycle import HalfCycleBattery
-from bessgym.storage.laws import NoAgeing
 from bessgym.storage.presets import PRESETS
 from bessgym.storage.presets.hybrid import CONVENTIONAL, HIGH_END
 from bessgym.storage.ultracap import Ultracap
@@ -25,22 +24,7 @@ def _with_law(given: Any) -> Any:
     return battery
 
 
-def _linear(battery: HalfCycleBattery) -> HalfCycleBattery:
-    """The optimum is a bound only for the battery that it models."""
-    needs = {
-        "one converter.efficiency": len(set(battery.converter.efficiency)) == 1,
-        "cell.resistance_ohm=0": battery.cell.resistance_ohm == 0,
-        "a c_rate": battery.c_rate is not None,
-        "charge_power_share=1": battery.charge_power_share == 1,
-        "soh_start=1": battery.soh_start == 1,
-        "no ageing law but `life`": battery.cycling == battery.calendar == NoAgeing(),
-    }
-    if unmet := [need for need, met in needs.items() if not met]:
-        raise ValueError(f"The hybrid task's battery must have {' and '.join(unmet)}")
-    return battery
-
-
-HybridBattery = Annotated[HalfCycleBattery, BeforeValidator(_with_law), AfterValidator(_linear)]
+HybridBattery = Annotated[HalfCycleBattery, BeforeValidator(_with_law)]
 
 
 class DemandSettings(Settings):
@@ -75,6 +59,6 @@ class HybridSettings(TaskSettings):
     inverter_life_years: PositiveFloat = 15.0
     """Its calendar life."""
     start_charge: Literal["free", "fixed", "cyclic"] = "free"
-    """The optimum's: its own choice, the devices' settings, or its choice but no less at the end."""
+    """The optimum's: its choice, the devices' settings, or its choice but no less at the end."""
     unserved_price_per_kwh: NonNegativeFloat = 100.0
     """What the reward charges for demand that is not met. Sizing allows none. Assumed."""

@@ -20,6 +20,7 @@ from bessgym.tasks.base import TaskSpec, TaskState
 # A shortfall below this share of the step's demand is rounding.
 SERVED_TOLERANCE = 1e-6
 IDLE_TOLERANCE = 1e-8  # of the battery's power, a little above where its converter stays off
+NEED_S = 10.0
 
 Sign = Annotated[float, Between(-1, 1)]
 Share = Annotated[float, Between(0, 1)]
@@ -54,7 +55,7 @@ class HybridObservation(Record):
     battery_load: Level  # the demand over the battery's power
     battery_room: Share  # of its window, in the demand's direction; at rest, to discharge
     ultracap_room: Share
-    ultracap_need: Level  # ten seconds of this demand over the ultracapacitor's energy
+    ultracap_need: Level  # `NEED_S` of this demand over the ultracapacitor's energy
     stress: Level  # the open half-cycle's depth over that at which cycling outweighs the calendar
     ratings: Ratings
 
@@ -106,7 +107,6 @@ class HybridState(TaskState):
 @kernel
 def start(spec: HybridSpec, state: HybridState, row: HybridRow, install: Install) -> None:
     install_battery(spec.battery, state.battery, install)
-    state.battery.soh = 1.0  # under the half-cycle law an old battery is as good as a new one
     install_ultracap(spec.ultracap, state.ultracap, install.ultracap_kwh)
     state.now.ultracap_soc = state.ultracap.soc
     ratings, rated_kw = state.ratings, spec.rated_kw
@@ -126,7 +126,7 @@ def observe(spec: HybridSpec, state: HybridState, row: HybridRow, obs: HybridObs
     obs.battery_load = min(demand_kw * battery.per_power_kw, 4.0) if battery.power_kw else 4.0
     obs.battery_room = 1.0 - battery_full if charging else battery_full
     obs.ultracap_room = 1.0 - ultracap_full if charging else ultracap_full
-    need = demand_kw * ultracap.per_rated_kwh * (10.0 / 3600.0)
+    need = demand_kw * ultracap.per_rated_kwh * (NEED_S / 3600.0)
     obs.ultracap_need = min(need, 4.0) if ultracap.rated_kwh else 4.0
     depth = state.depth if row.history.direction == state.direction else 0.0
     obs.stress = min(depth * row.per_free_depth, 4.0)

@@ -1,6 +1,7 @@
 """The hybrid task: its data, constants and metrics."""
 
-from typing import Any
+from copy import copy
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -36,7 +37,8 @@ class HybridTask(Task[HybridSettings]):
     Reward: less the priced wear of both devices and unserved energy. Calendar wear is booked at
     each step, and cycling wear beyond it as each half-cycle of the demand closes.
 
-    Start: a random day and pair of sizes, unless they are given.
+    Start: a random day, pair of sizes and battery age, unless they are given. An old battery holds
+    less, but none fades during a run.
 
     End: truncation only, so a learner bootstraps and emptying the storage earns nothing.
 
@@ -70,6 +72,13 @@ class HybridTask(Task[HybridSettings]):
                 f"{number_text(abs(drift_kwh), 3)} kWh {'fuller' if drift_kwh > 0 else 'emptier'} "
                 f"than it began, so sizes grow with the length of the data. {remedy}."
             )
+
+    def with_devices(self, settings: HybridSettings) -> Self:
+        """Other devices on this very demand, which `changed` would derive afresh for them."""
+        twin = copy(self)
+        twin.settings = settings
+        twin.spec = twin.build_spec()
+        return twin
 
     def _demand_text(self) -> str:
         cycles = self.cycles
@@ -149,6 +158,7 @@ class HybridTask(Task[HybridSettings]):
         return {
             "capacity_kwh": (0.15 * self.rated_kw, 1.2 * self.rated_kw),
             "ultracap_kwh": (0.0005 * self.rated_kw, 0.03 * self.rated_kw),
+            "life_used": (0.0, 0.9),
         }
 
     def busy_starts(self, episode_steps: int) -> Ints:

@@ -1,11 +1,13 @@
 """The sizing problem over half-cycles, and the exact cost of any split of them."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
+from bessgym.errors import InputError
 from bessgym.records import Floats
+from bessgym.storage.laws import NoAgeing
 from bessgym.tasks.hybrid.cost import daily_costs
 from bessgym.tasks.hybrid.demand import HalfCycles
 from bessgym.tasks.hybrid.settings import HybridSettings
@@ -31,8 +33,24 @@ class Problem:
     power: Literal["mean", "step"] = "step"
     """Whether power limits hold for each half-cycle's mean, as in the paper, or at every step."""
     counts_cycling: bool = True
+    life_used: float = 0.0
 
-    def changed(self, changes: dict[str, object]) -> Self:
+    def __post_init__(self) -> None:
+        battery = self.settings.battery
+        needs = {
+            "one converter.efficiency": len(set(battery.converter.efficiency)) == 1,
+            "cell.resistance_ohm=0": battery.cell.resistance_ohm == 0,
+            "a c_rate": battery.c_rate is not None,
+            "charge_power_share=1": battery.charge_power_share == 1,
+            "no ageing law but life": battery.cycling == battery.calendar == NoAgeing(),
+        }
+        if unmet := [need for need, met in needs.items() if not met]:
+            raise InputError(
+                f"Hybrid sizing and its optimum need a battery with {' and '.join(unmet)}. Change "
+                "that setting, or run this battery with simulate under a rule."
+            )
+
+    def changed(self, changes: dict[str, Any]) -> Self:
         """Other devices or prices for the very same demand."""
         return replace(self, settings=self.settings.changed(changes))
 
@@ -41,10 +59,11 @@ class Problem:
         settings, battery, ultracap = self.settings, self.settings.battery, self.settings.ultracap
         assert battery.c_rate
         window = battery.soc_max - battery.soc_min
+        soh = battery.soh_start - self.life_used * (battery.soh_start - battery.soh_end)
         per_kwh = daily_costs(settings, 1, 24 * battery.life.calendar_wear_per_h, 1, 0)
         return (
             Device(
-                *(battery.converter.efficiency[0], battery.c_rate, window),
+                *(battery.converter.efficiency[0], battery.c_rate, window * soh),
                 *((battery.soc_start - battery.soc_min) / window, per_kwh["battery_cost_per_day"]),
             ),
             Device(
@@ -52,6 +71,10 @@ class Problem:
                 *(ultracap.start_fullness, per_kwh["ultracap_cost_per_day"]),
             ),
         )
+
+    @property
+    def inverter_cost_per_day(self) -> float:
+        return daily_costs(self.settings, 0, 0, 0, self.cycles.peak_kw)["cost_per_day"]
 
     def wear(self, capacity_kwh: float, battery_kwh: Floats) -> tuple[Floats, Floats]:
         """Each half-cycle's wear by cycling and by the calendar; the greater one counts."""
@@ -83,7 +106,7 @@ class Problem:
         return cycles.total(np.where(above, 0.0, cycles.magnitude_kw)), cycles.total(above)
 
     def energy_need_kwh(self, device: Device, met_kwh: Floats) -> float:
-        """The least size whose window holds these parts of the half-cycles; infinite if none does."""
+        """The least size whose window holds these parts of the half-cycles, or infinity."""
         stored = self.cycles.stored_kwh(device.efficiency, met_kwh)
         start, rounding = self.settings.start_charge, 1e-7 * self.cycles.energy_kwh.max()
         if start == "cyclic" and stored[-1] < -rounding:
@@ -109,5 +132,7 @@ class Problem:
         raised = []
         for device, met, size_kwh in zip(self.devices, met_kwh, sizes_kwh, strict=True):
             need_kwh = max(size_kwh, self.energy_need_kwh(device, met))
-            raised.append(self.power_need_kwh(device, met, need_kwh) if need_kwh < np.inf else np.inf)
+            raised.append(
+                self.power_need_kwh(device, met, need_kwh) if need_kwh < np.inf else np.inf
+            )
         return np.array(raised)

@@ -34,6 +34,11 @@ class Design:
     """For each device, the one of `LIMITS` that pays most for its last kWh."""
 
     @property
+    def unserved(self) -> bool:
+        energy_kwh = self.problem.cycles.energy_kwh
+        return bool((energy_kwh - self.met_kwh.sum(axis=0)).sum() > 1e-8 * energy_kwh.max())
+
+    @property
     def figures(self) -> dict[str, float]:
         return self.problem.figures(self.sizes_kwh, self.met_kwh[0])
 
@@ -84,7 +89,9 @@ class _Sizes:
     def set_by(self, sizes_kwh: Floats) -> tuple[str | None, str | None]:
         self.lowest()
         worth = np.tensordot(self._program.highs.getSolution().row_dual, self._worth, 1)
-        first, second = (LIMITS[w.argmax()] if s else None for w, s in zip(worth, sizes_kwh, strict=True))
+        first, second = (
+            LIMITS[w.argmax()] if s else None for w, s in zip(worth, sizes_kwh, strict=True)
+        )
         return first, second
 
 
@@ -135,7 +142,7 @@ class Search:
         self._problem, self._gap = problem, gap
         self._per_kwh = np.array([device.cost_per_kwh for device in problem.devices])
         by_power_kwh = problem.cycles.peak_kw / np.array([d.c_rate for d in problem.devices])
-        self._inverter = problem.figures(np.zeros(2), problem.cycles.energy_kwh)["cost_per_day"]
+        self._inverter = problem.inverter_cost_per_day
         single = _best_alone(problem)
         money = single.cost_per_day - self._inverter if single else self._per_kwh @ by_power_kwh
         # A battery of no size has no tangent plane. Below this floor, the bound gives way instead.
@@ -168,7 +175,9 @@ class Search:
                 return Design(priced, best.sizes_kwh, best.met_kwh, bound, set_by)
             penalty = scale * splits.penalty_per_kwh * split.unserved_kwh.sum()
             open_gap = priced.figures(sizes_kwh, split.met_kwh[0])["cost_per_day"] + penalty - bound
-            tolerance = 0.1 * max(min(open_gap, best.cost_per_day - bound if best else np.inf), gap * bound)
+            tolerance = 0.1 * max(
+                min(open_gap, best.cost_per_day - bound if best else np.inf), gap * bound
+            )
             tightened = splits.tighten(sizes_kwh, split, tolerance / scale)
             if not tightened and open_gap < 0.3 * penalty:  # paying the penalty is the best buy
                 if (rises := rises + 1) > MAX_PENALTY_RISES and best is None:
@@ -194,7 +203,7 @@ def _first_penalty(problem: Problem, money: float) -> float:
 
 
 def _repaired(problem: Problem, sizes_kwh: Floats, split: Split) -> Design | None:
-    """A design that serves everything: one device takes what was unserved, and sizes grow to fit."""
+    """A design that serves all: one device takes what was unserved, and sizes grow to fit."""
     designs = []
     for place in range(2 if split.unserved_kwh.any() else 1):
         met_kwh = split.met_kwh.copy()
@@ -211,15 +220,17 @@ def operate(problem: Problem, sizes_kwh: Floats, gap: float = GAP) -> Design:
     calendar = problem.figures(sizes_kwh, np.zeros(len(cycles)))["cost_per_day"]
     if not sizes_kwh.all():
         met_kwh = np.outer(sizes_kwh > 0, cycles.energy_kwh)
-        return Design(problem, sizes_kwh, met_kwh, problem.figures(sizes_kwh, met_kwh[0])["cost_per_day"])
+        return Design(
+            problem, sizes_kwh, met_kwh, problem.figures(sizes_kwh, met_kwh[0])["cost_per_day"]
+        )
     splits, rises = SplitProgram(problem, calendar), 0
     splits.set_penalty(_first_penalty(problem, calendar))
     for _ in range(MAX_ROUNDS):
         split = splits.solve(sizes_kwh)
         if splits.tighten(sizes_kwh, split, 0.5 * gap * (calendar + split.bound)):
             continue
-        served = split.unserved_kwh.sum() <= 1e-9 * cycles.energy_kwh.max()
-        if served or (rises := rises + 1) > MAX_PENALTY_RISES:
-            return Design(problem, sizes_kwh, split.met_kwh, calendar + split.bound)
+        design = Design(problem, sizes_kwh, split.met_kwh, calendar + split.bound)
+        if not design.unserved or (rises := rises + 1) > MAX_PENALTY_RISES:
+            return design
         splits.set_penalty(PENALTY_RISE * splits.penalty_per_kwh)
     raise SolverError(f"The hybrid split did not reach a gap of {gap:g} in {MAX_ROUNDS} rounds")

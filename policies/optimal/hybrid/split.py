@@ -57,8 +57,12 @@ class SplitProgram:
         self._battery_gain, gain = cycles.gain(battery.efficiency), cycles.gain(ultracap.efficiency)
         program.constrain(0, 0, (1, stored[1:]), (-1, stored[:-1]), (-gain, self._met[1]))
         blocks = np.minimum(firsts + np.arange(BLOCK)[:, None], count)
-        gained = zip(np.r_[-self._battery_gain, 0][blocks], np.r_[self._met[0], -1][blocks], strict=True)
-        program.constrain(0, 0, (1, self._battery_stored[1:]), (-1, self._battery_stored[:-1]), *gained)
+        gained = zip(
+            np.r_[-self._battery_gain, 0][blocks], np.r_[self._met[0], -1][blocks], strict=True
+        )
+        program.constrain(
+            0, 0, (1, self._battery_stored[1:]), (-1, self._battery_stored[:-1]), *gained
+        )
         self._limit(0, "energy", battery.window, 0.0, (1, self._battery_stored))
         self._limit(1, "energy", ultracap.window, 0.0, (1, stored[np.r_[True, cycles.sign < 0]]))
         if problem.settings.start_charge == "fixed":

@@ -1,0 +1,38 @@
+import numpy as np
+import pandas as pd
+
+from bessgym import Site
+from cases import Case, stamps
+
+STEP_S = 30
+
+
+def site(start="2024-06-03", tz=None, days=3, seed=0):
+    index = stamps(start, days, STEP_S, tz)
+    noise = pd.Series(np.random.default_rng(seed).normal(0, 200, len(index))).ewm(alpha=0.4).mean()
+    load_kw = np.where(noise.abs() < 10, 0, noise.where(noise < 0, 0.72 * noise))
+    return Site.from_frame(pd.DataFrame({"load_kw": load_kw}, index), rated_kw=400)
+
+
+def imbalance_kw(run):
+    met_kw = run.trace[["storage_kw", "ultracap_kw", "unserved_kw"]].sum(axis=1)
+    return run.task.site.frame["load_kw"] - met_kw
+
+
+def recount(run):
+    """Equations 10 to 14 and 22 of the paper, with Table 1's figures."""
+    trace, size, step_h = run.trace, run.size, run.task.step_s / 3600
+    sign = np.sign(trace["demand_kw"])
+    halves = trace["storage_kw"].abs().groupby((sign != sign.shift()).cumsum().to_numpy())
+    depth, hours = halves.sum() * step_h / size.capacity_kwh, halves.size() * step_h
+    wear = np.maximum((depth / hours) ** 1.2 * depth**1.15 / (2 * 4072), hours / (15 * 8760)).sum()
+    fixed = 150 * trace["demand_kw"].abs().max() + 11000 * size.ultracap_kwh
+    return {
+        "cost_per_day": 500 * size.capacity_kwh * wear * 24 / hours.sum() + fixed / (15 * 365),
+        "wear": wear,
+        "unserved_kwh": trace["unserved_kw"].abs().sum() * step_h,
+        "ultracap_discharged_kwh": trace["ultracap_kw"].clip(lower=0).sum() * step_h,
+    }
+
+
+CASE = Case(site, {"capacity_kwh": 30, "ultracap_kwh": 2}, imbalance_kw, recount)
