@@ -108,7 +108,7 @@ class Problem:
     def energy_need_kwh(self, device: Device, met_kwh: Floats) -> float:
         """The least size whose window holds these parts of the half-cycles, or infinity."""
         stored = self.cycles.stored_kwh(device.efficiency, met_kwh)
-        start, rounding = self.settings.start_charge, 1e-7 * self.cycles.energy_kwh.max()
+        start, rounding = self.settings.start_charge, 1e-9 * self.cycles.energy_kwh.max()
         if start == "cyclic" and stored[-1] < -rounding:
             return np.inf
         if start != "fixed":

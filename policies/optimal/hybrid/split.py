@@ -133,9 +133,13 @@ class SplitProgram:
         if hidden.sum() <= tolerance:
             return False
         broken = np.flatnonzero(hidden > 0.5 * tolerance / np.count_nonzero(hidden > 0))
-        cycling, calendar = cycling[broken], calendar[broken]
+        # Until its limits are learnt a tiny battery can go far too deep, where planes are too steep.
+        device, duration_h = problem.devices[0], problem.cycles.duration_h[broken]
+        deepest = np.minimum(device.window / device.efficiency, device.c_rate * duration_h)
+        depth = np.minimum(battery_kwh[broken] / capacity_kwh, deepest)
+        cycling, calendar = battery.life.cycling_wear(depth, duration_h), calendar[broken]
         power, scale = battery.life.alpha + battery.life.beta, price * self._kwh / self._money
-        per_kwh = scale * power * cycling * capacity_kwh / battery_kwh[broken]
+        per_kwh = scale * power * cycling / depth
         per_size = scale * ((power - 1) * cycling + calendar)
         terms = (per_kwh, self._met[0, broken]), (-1, self._wear_cost[broken])
         self._limit(0, "wear", per_size, 0.0, *terms)
