@@ -36,3 +36,17 @@ def recount(run):
 
 
 CASE = Case(site, {"capacity_kwh": 30, "ultracap_kwh": 2}, imbalance_kw, recount)
+
+
+def load_site(load_kw, step_s=1):
+    index = pd.date_range("2024-06-03", periods=len(load_kw), freq=f"{step_s}s")
+    return Site.from_frame(pd.DataFrame({"load_kw": np.array(load_kw, float)}, index))
+
+
+def random_load(seed, half_cycles):
+    """Uneven half-cycles that roughly make up a 72% round trip, some with a rest between."""
+    random, parts = np.random.default_rng(seed), []
+    for count in range(half_cycles):
+        power_kw = random.lognormal(4, 0.8) * random.uniform(0.2, 1, random.integers(1, 90))
+        parts += [power_kw * (-1 if count % 2 else 0.72), np.zeros(random.choice([0, 0, 400]))]
+    return load_site(np.concatenate(parts))

@@ -66,7 +66,9 @@ class HalfCycles:
 
     def total(self, per_step: np.ndarray) -> Floats:
         """A series summed over each half-cycle, times the step in hours."""
-        return np.asarray(np.add.reduceat(per_step, self.first_rows, dtype=float) * self.step_h, float)
+        return np.asarray(
+            np.add.reduceat(per_step, self.first_rows, dtype=float) * self.step_h, float
+        )
 
     def gain(self, efficiency: float) -> Floats:
         """Change of stored energy per kWh that a device meets of each half-cycle."""
