@@ -23,7 +23,7 @@ def by_slsqp(cycles, fixed_start):
     energy, hours, count = cycles.energy_kwh, cycles.duration_h, len(cycles)
 
     def cost(z):
-        storage = 500 * z[4 + count :].sum() / 1e3 + 11000 * z[1] * hours.sum() / LIFE_H
+        storage = 500 * z[4 + count :].sum() / 1e3 + 30000 * z[1] * hours.sum() / LIFE_H
         return (storage + 150 * cycles.peak_kw * hours.sum() / LIFE_H) * 24 / hours.sum()
 
     def slack(z):
@@ -58,7 +58,8 @@ def by_slsqp(cycles, fixed_start):
 @pytest.mark.parametrize("start", ["free", "fixed"])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_optimum_agrees_with_a_general_solver(seed, start):
-    _, problem = problem_of(random_load(seed, 7), "mean", start_charge=start)
+    changes = {"start_charge": start, "ultracap.price_per_kwh": 30000}
+    _, problem = problem_of(random_load(seed, 7), "mean", **changes)
     design = cheapest(problem)
     assert design.sizes_kwh.all()
     assert design.gap <= 1e-6
@@ -125,8 +126,8 @@ def test_the_plan_replays_to_its_own_cost(seed, start):
 
 
 def test_mean_power_hides_a_peak_that_every_step_shows():
-    load_kw = ([400] * 20 + [20] * 900 + [-400] * 20 + [-30] * 900) * 3
-    task, problem = problem_of(load_site(load_kw), "mean")
+    load_kw = ([400] * 60 + [20] * 900 + [-400] * 60 + [-30] * 900) * 3
+    task, problem = problem_of(load_site(load_kw), "mean", **{"battery.life.gamma": 1e6})
     assert replay(cheapest(problem), task).metrics["unserved_kwh"] > 0.1
     assert replay(cheapest(Problem(task.cycles, task.settings)), task).feasible
 

@@ -133,7 +133,7 @@ class SplitProgram:
         if hidden.sum() <= tolerance:
             return False
         broken = np.flatnonzero(hidden > 0.5 * tolerance / np.count_nonzero(hidden > 0))
-        # Until its limits are learnt a tiny battery can go far too deep, where planes are too steep.
+        # Until its limits are learnt a tiny battery goes far too deep, where planes are too steep.
         device, duration_h = problem.devices[0], problem.cycles.duration_h[broken]
         deepest = np.minimum(device.window / device.efficiency, device.c_rate * duration_h)
         depth = np.minimum(battery_kwh[broken] / capacity_kwh, deepest)
