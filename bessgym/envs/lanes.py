@@ -50,6 +50,7 @@ class EpisodePlan:
             if len(pair) != 2:
                 raise InputError(f"{name} is {pair!r}. Give one number, or (low, high).")
         low, high = (Size(**{k: pair[end] for k, pair in pairs.items()}) for end in (0, 1))
+        task.check_size(high)
         record = np.array([(steps, autoreset, low.as_tuple(), high.as_tuple())], Episodes.dtype())
         return record, self._starts(task, int(steps))
 

@@ -112,6 +112,8 @@ def run_sizes(
     task = task.changed(policy.task_settings)
     if not policy.uses_storage:
         sizes = [Size(capacity_kwh=0.0)] * len(sizes)
+    for size in sizes:
+        task.check_size(size)
     controllers = [policy.controller(task, size) for size in sizes]
     if any(isinstance(controller, Interpreted) for controller in controllers):
         return _run_interpreted(task, policy, sizes, controllers, stop_on_failure, traced)

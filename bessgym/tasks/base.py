@@ -154,6 +154,18 @@ class Task(ABC, Generic[S]):
         return False
 
     @property
+    def has_ultracap(self) -> bool:
+        return False
+
+    def check_size(self, size: Size) -> None:
+        """Refuse storage that the task would silently leave out."""
+        if size.ultracap_kwh and not self.has_ultracap:
+            raise InputError(
+                f"ultracap_kwh is given, but the {self.name} task has no ultracapacitor. "
+                "Leave it out."
+            )
+
+    @property
     def notes(self) -> list[str]:
         """What a reader of any result must know."""
         return [*self.data_notes, battery_note(self.settings.battery)]
