@@ -1,5 +1,6 @@
 """Sizing for the ramp task: each policy at the grid's target and at 100%, beside the LP."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -7,6 +8,7 @@ from bessgym.envs.simulate import Run, run_sizes
 from bessgym.policies.optimal.ramp.fixed_size import RampOptimum
 from bessgym.policies.optimal.ramp.two_step import least_size
 from bessgym.sizing.pack import lay_out
+from bessgym.sizing.pairs import PairSizer
 from bessgym.sizing.results import Column, SizeResult
 from bessgym.sizing.sizer import Entrant, Goal
 from bessgym.sizing.study import Job, Study
@@ -31,6 +33,17 @@ WORN_OUT = 0.97
 
 def _yearly_cost(run: Run) -> float:
     return run.metrics["cost_per_year"]
+
+
+def _cost_if_feasible(result: SizeResult) -> float:
+    return _yearly_cost(result.run) if result.feasible else math.inf
+
+
+def _ultracap_range(task: RampTask) -> tuple[float, float]:
+    # What would carry the plant's whole power, for a whole scan.
+    device = task.settings.ultracap
+    whole_kwh = task.rated_kw / device.c_rate * max(2 * task.step_s / device.emptying_s, 1)
+    return whole_kwh / 100, 4 * whole_kwh
 
 
 class RampStudy(Study[RampTask]):
@@ -63,6 +76,10 @@ class RampStudy(Study[RampTask]):
                 f"{settings.battery_price_per_kwh:g} per kWh of battery and "
                 f"{settings.energy_price_per_kwh:g} per kWh curtailed or lost."
             )
+        row = self._row
+        if self.task.has_ultracap:
+            row = self._pair_row
+            self._describe_pairs()
         jobs = []
         for target in sorted({settings.required_rrc, 1.0}):
             goal = Goal({"target": target}, {"required_rrc": target}, cost)
@@ -71,8 +88,44 @@ class RampStudy(Study[RampTask]):
             for entrant in entrants:
                 title = f"{entrant.policy.name} at {target:.1%}"
                 if entrant.policy.kind != "optimum" or target == 1:
-                    jobs.append(Job(title, partial(self._row, entrant, goal)))
+                    jobs.append(Job(title, partial(row, entrant, goal)))
         return jobs
+
+    def _describe_pairs(self) -> None:
+        settings = self.task.settings
+        self.columns = (
+            *RampStudy.columns[:2],
+            Column("ultracap_kwh", "ultracap kWh", digits=3),
+            Column("cost_per_year", "cost a year"),
+            Column("battery_alone_kwh", "battery alone kWh"),
+            Column("battery_alone_cost_per_year", "its cost"),
+            Column("rrc_worst_week", "worst week", ".2%"),
+        )
+        self.notes.append(
+            "Each pair is the cheapest found that passes, at an assumed "
+            f"{settings.battery_price_per_kwh:g} per kWh of battery. Policies do not see the "
+            "ultracapacitor, rules are tuned without it, and lp has none, so it is no bound here."
+        )
+
+    def _pair_row(self, entrant: Entrant, goal: Goal) -> SizeResult:
+        """A policy's cheapest pair, and beside it its cheapest battery alone."""
+        off = replace(goal, settings={**goal.settings, "ultracap_split": "off"})
+        result = single = self._best(entrant, off)
+        if entrant.policy.kind != "optimum" and entrant.policy.uses_storage:
+            tuned = Entrant(single.run.policy)
+            by_cost = self.sizer.best(tuned, replace(off, cost=_yearly_cost))
+            single = min(single, by_cost, key=_cost_if_feasible)
+            pair = PairSizer(self.sizer, _ultracap_range).best(
+                tuned, replace(goal, cost=_yearly_cost)
+            )
+            tuned_on, result = result.tuned_on, min(single, pair, key=_cost_if_feasible)
+            result.tuned_on = tuned_on
+        result.metrics |= {
+            "ultracap_kwh": result.run.size.ultracap_kwh if result.feasible else None,
+            "battery_alone_kwh": single.capacity_kwh if single.feasible else None,
+            "battery_alone_cost_per_year": _yearly_cost(single.run) if single.feasible else None,
+        }
+        return result
 
     def _best(self, entrant: Entrant, goal: Goal) -> SizeResult:
         if entrant.policy.kind == "optimum":
@@ -125,10 +178,10 @@ class RampStudy(Study[RampTask]):
 
     def conclude(self, results: list[SizeResult]) -> tuple[str, SizeResult | None]:
         optimum = next((r for r in results if r.kind == "optimum" and r.feasible), None)
-        curtails = self.task.settings.curtail
+        by_cost = self.task.settings.curtail or self.task.has_ultracap
         for result in results:
             result.metrics["ratio_to_lp"] = None
-            comparable = result.labels["target"] == 1 and result.feasible and not curtails
+            comparable = result.labels["target"] == 1 and result.feasible and not by_cost
             if comparable and optimum and optimum.capacity_kwh and result.capacity_kwh:
                 result.metrics["ratio_to_lp"] = result.capacity_kwh / optimum.capacity_kwh
         target = self.task.settings.required_rrc
@@ -138,7 +191,7 @@ class RampStudy(Study[RampTask]):
                 for r in results
                 if r.feasible and r.labels["target"] == target and r is not optimum
             ),
-            key=lambda r: r.metrics["cost_per_year" if curtails else "usable_kwh"],
+            key=lambda r: r.metrics["cost_per_year" if by_cost else "usable_kwh"],
             default=None,
         )
         answer = self._answer(best)
@@ -154,12 +207,18 @@ class RampStudy(Study[RampTask]):
         scans = f"{100 * target:g}% of each week's scans" if target < 1 else "every scan"
         if best is None:
             return f"No real controller that was tried keeps the limit in {scans}."
+        if ultracap_kwh := best.run.size.ultracap_kwh:
+            return (
+                f"{number_text(best.run.size.capacity_kwh)} kWh of battery and "
+                f"{number_text(ultracap_kwh, 3)} kWh of ultracapacitor under {best.policy} keep "
+                f"the limit in {scans}."
+            )
         if not best.capacity_kwh:
             return f"No battery is needed to keep the limit in {scans}."
         return (
             f"{number_text(best.capacity_kwh)} kWh and {number_text(best.metrics['power_kw'], 3)} "
             f"kW under {best.policy} keep the limit in {scans}."
-        )
+        ) + " An ultracapacitor does not pay." * self.task.has_ultracap
 
     def _describe_battery(self, run: Run) -> None:
         battery, metrics = self.task.settings.battery, run.metrics

@@ -55,7 +55,7 @@ class HalfCycles:
 
     @property
     def duration_h(self) -> Floats:
-        return self.steps * self.step_h
+        return np.asarray(self.steps * self.step_h, np.float64)
 
     @property
     def days(self) -> float:

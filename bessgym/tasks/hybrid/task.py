@@ -122,6 +122,10 @@ class HybridTask(Task[HybridSettings]):
         return rows
 
     @property
+    def has_ultracap(self) -> bool:
+        return True
+
+    @property
     def notes(self) -> list[str]:
         settings = self.settings
         battery, life = settings.battery, settings.battery.life

@@ -7,6 +7,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 from bessgym.site.source import Source
 from bessgym.storage.presets import BatteryChoice
 from bessgym.storage.presets.basic import SECOND_LIFE_NMC
+from bessgym.storage.ultracap import Ultracap
 from bessgym.tasks.base import TaskSettings
 
 # The settings under which an action is battery power itself, per unit of the rating.
@@ -16,6 +17,11 @@ RAW_POWER = {"action": "power", "action_scale": 1.0}
 class RampSettings(TaskSettings):
     battery: BatteryChoice = SECOND_LIFE_NMC
     """A preset's name; `battery.FIELD` changes one of its fields."""
+    ultracap_split: Literal["off", "battery-first", "ultracap-first"] = "off"
+    """Adds an ultracapacitor of `ultracap_kwh`. What the first cannot take goes to the other."""
+    ultracap: Ultracap = Ultracap()
+    ultracap_recovery_s: PositiveFloat = 120.0
+    """Time constant with which the battery brings it back to its starting charge. Assumed."""
     source: Source = Source()
     ramp_limit: Annotated[float, Field(gt=0, lt=1)] = 0.1
     """Allowed change of output per limit period, as a share of rated power."""

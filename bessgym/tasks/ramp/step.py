@@ -139,6 +139,12 @@ def observe(spec: RampSpec, state: RampState, row: RampRow, obs: RampObservation
 
 
 @kernel
+def store(spec: RampSpec, state: RampState, request_kw: float) -> float:
+    """The kW that the storage delivers of a request. `ultracap.py` has the other version."""
+    return step_battery(spec.battery, state.battery, request_kw, state.now)
+
+
+@kernel
 def step(spec: RampSpec, state: RampState, row: RampRow, action: float) -> float:
     now, last = state.now, state.last_output
     source = min(row.source, state.output_cap)
@@ -147,7 +153,7 @@ def step(spec: RampSpec, state: RampState, row: RampRow, action: float) -> float
         wanted = clamp(wanted, last - source - spec.ramp_down, last - source + spec.ramp_up)
     # No charging from the grid, and no discharging past a penalty's cap.
     allowed = clamp(wanted, -source, state.output_cap - source)
-    storage_kw = step_battery(spec.battery, state.battery, allowed * spec.rated_kw, now)
+    storage_kw = store(spec, state, allowed * spec.rated_kw)
     now.requested_kw = wanted * spec.rated_kw
     if allowed != wanted and now.limit == Limit.NONE:
         now.limit = Limit.PLANT.value

@@ -9,6 +9,7 @@ from bessgym.economics import capital_recovery_factor
 from bessgym.errors import InputError
 from bessgym.records import Flags, Ints, Records
 from bessgym.tasks.base import Kernels, Metrics, Size, Task
+from bessgym.tasks.ramp import ultracap
 from bessgym.tasks.ramp.rows import build_rows, scan_length_s, scan_means
 from bessgym.tasks.ramp.settings import RAW_POWER, RampSettings
 from bessgym.tasks.ramp.step import (
@@ -26,6 +27,7 @@ from bessgym.units import DAY_S, HOUR_S, YEAR_S, duration_text
 DEFAULT_RATED_KW = 1900.0
 # No output can change by this much, so it stands for "no limit" in the observation too.
 NO_LIMIT = 3.0
+KERNELS = Kernels(RampState, RampObservation, start, observe, step)
 
 
 class RampTask(Task[RampSettings]):
@@ -42,19 +44,37 @@ class RampTask(Task[RampSettings]):
 
     End: truncation only, so a learner bootstraps and emptying the battery earns nothing.
 
-    Arguments: those of `RampSettings` and of `StorageEnv`.
+    Arguments: those of `RampSettings` and of `StorageEnv`. With `ultracap_split`, a rule shares the
+    action's power with an ultracapacitor; the observation still describes the battery alone.
     """
 
     name = "ramp"
-    kernels = Kernels(RampState, RampObservation, start, observe, step)
     defaults = RampSettings()
     sample_name = "pv-minutes"
     default_policy = "mlserrc"
     headline = "rrc_worst_week"
-    plotted = ("source_kw", "output_kw", "storage_kw")
     spec_only = frozenset(
         {"battery", "required_rrc", "penalty", "curtail", "max_replacements", *RAW_POWER}
     )
+
+    @property
+    def has_ultracap(self) -> bool:
+        return self.settings.ultracap_split != "off"
+
+    @property
+    def kernels(self) -> Kernels:  # type: ignore[override]
+        return ultracap.KERNELS if self.has_ultracap else KERNELS
+
+    @property
+    def plotted(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("source_kw", "output_kw", "storage_kw", *["ultracap_kw"] * self.has_ultracap)
+
+    def check_size(self, size: Size) -> None:
+        if size.ultracap_kwh and not self.has_ultracap:
+            raise InputError(
+                "ultracap_kwh is given, but the ultracapacitor is off. Set ultracap_split to "
+                "battery-first or ultracap-first."
+            )
 
     def load_rows(self) -> None:
         site, settings = self.site, self.settings
@@ -70,6 +90,18 @@ class RampTask(Task[RampSettings]):
         self.data_notes += [*generation.notes, self._rule_text()]
         self.warnings += generation.warnings
         self._check_what_is_judged(generation.column, measured, has_full_week)
+        if self.has_ultracap:
+            self._describe_ultracap()
+
+    def _describe_ultracap(self) -> None:
+        device = self.settings.ultracap
+        self.data_notes.append(f"{device.describe()} Split: {self.settings.ultracap_split}.")
+        if self.step_s > device.emptying_s:
+            self.warnings.append(
+                f"Scans of {duration_text(self.step_s)} are too coarse to show the power of an "
+                f"ultracapacitor that empties in {duration_text(device.emptying_s)}, so only its "
+                "energy counts. With finer data, --set scan_s=1 shows it."
+            )
 
     def _limit_per_scan(self) -> float:
         settings = self.settings
@@ -136,7 +168,8 @@ class RampTask(Task[RampSettings]):
         return self.settings.forecast == "perfect"
 
     def build_spec(self) -> Records:
-        settings, records = self.settings, RampSpec.zeros()
+        settings = self.settings
+        records = self._pair_spec() if self.has_ultracap else RampSpec.zeros()
         spec = RampSpec.at(records)
         settings.battery.write(spec.battery, self.step_s, self.rated_kw)
         spec.rated_kw, spec.per_rated_kw = self.rated_kw, 1 / self.rated_kw
@@ -154,8 +187,20 @@ class RampTask(Task[RampSettings]):
         )
         return records
 
+    def _pair_spec(self) -> Records:
+        settings, records = self.settings, ultracap.PairSpec.zeros()
+        spec = ultracap.PairSpec.at(records)
+        settings.ultracap.write(spec.ultracap, self.step_s)
+        spec.ultracap_share = float(settings.ultracap_split == "ultracap-first")
+        spec.recovery_per_h = (
+            -math.expm1(-self.step_s / settings.ultracap_recovery_s) * HOUR_S / self.step_s
+        )
+        return records
+
     def default_size(self) -> Size:
-        return Size(capacity_kwh=7.5 * self.rated_kw * self.step_s / HOUR_S)
+        # An ultracapacitor that adds a quarter of the plant's power.
+        ultracap_kwh = self.has_ultracap * 0.25 * self.rated_kw / self.settings.ultracap.c_rate
+        return Size(7.5 * self.rated_kw * self.step_s / HOUR_S, ultracap_kwh=ultracap_kwh)
 
     def episode_ranges(self) -> dict[str, tuple[float, float]]:
         capacity_kwh = self.default_size().capacity_kwh
@@ -190,7 +235,7 @@ class RampTask(Task[RampSettings]):
         wear_per_year = battery.fade * RampSpec.at(self.spec).battery.life_per_fade / years
         life_years = 1 / max(wear_per_year, 1 / settings.battery_life_years)
         yearly_share = capital_recovery_factor(settings.discount_rate, life_years)
-        return {
+        metrics = {
             "rrc_worst_week": state.worst_week_rrc if state.weeks else rrc,
             "rrc": rrc,
             "weeks": state.weeks,
@@ -202,6 +247,19 @@ class RampTask(Task[RampSettings]):
             "cost_per_year": battery.nameplate_kwh * settings.battery_price_per_kwh * yearly_share
             + (curtailed_kwh + battery.lost_kwh) * settings.energy_price_per_kwh / years,
         }
+        if self.has_ultracap:
+            device, kwh, lost_kwh = (
+                settings.ultracap,
+                state.ultracap.rated_kwh,
+                state.ultracap.lost_kwh,
+            )
+            share = capital_recovery_factor(settings.discount_rate, device.life_years)
+            metrics |= {"ultracap_kwh": kwh, "ultracap_loss_kwh": lost_kwh}
+            metrics["cost_per_year"] += (
+                kwh * device.price_per_kwh * share
+                + lost_kwh * settings.energy_price_per_kwh / years
+            )
+        return metrics
 
     def failure(self, metrics: Metrics) -> str | None:
         required = self.settings.required_rrc
