@@ -124,9 +124,9 @@ class PairJudge:
     starts at the leader's pair, and is dropped at once if it is far behind there.
     """
 
-    trials_per_parameter = 20
+    trials_per_parameter = 16
     ULTRACAP_STRIDE = 24
-    FAR_BEHIND = 1.03
+    FAR_BEHIND, CLOSE = 1.02, 1.003
 
     def __init__(
         self, sweeps: list[Callable[[Policy], PairSweep]], ultracap_kwh: list[Span]
@@ -150,14 +150,16 @@ class PairJudge:
     def _best_pair(self, rule: Rule, place: int) -> tuple[float, int, int]:
         sweep, (low, high) = self._sweeps[place](rule), self._spans[place]
 
-        def at(ultracap_rung: int, battery_rung: int) -> tuple[float, int, int]:
-            return *sweep.walk(size_at(ultracap_rung), battery_rung, 8, finest=2), ultracap_rung
+        def at(
+            ultracap_rung: int, battery_rung: int, stride: int = 4, finest: int = 4
+        ) -> tuple[float, int, int]:
+            return *sweep.walk(size_at(ultracap_rung), battery_rung, stride, finest), ultracap_rung
 
         if not self._leading:
             start = rung_of(sweep.battery_alone().size.capacity_kwh or 1.0)
             # The least ultracapacitors change nothing, so they would teach the tuner nothing.
             rungs = range((2 * low + high) // 3, high, 2 * self.ULTRACAP_STRIDE)
-            return min(at(rung, start) for rung in rungs)
+            return min(at(rung, start, 16) for rung in rungs)
         leading_cost, battery_rung, ultracap_rung = self._leading[place]
         best = at(ultracap_rung, battery_rung)
         if best[0] > self.FAR_BEHIND * leading_cost:
@@ -167,7 +169,7 @@ class PairJudge:
                 if (beside := at(best[2] + stride, best[1]))[0] >= best[0]:
                     break
                 best = beside
-        return best
+        return best if best[0] > self.CLOSE * leading_cost else at(best[2], best[1], 2, 1)
 
 
 @dataclass(frozen=True)

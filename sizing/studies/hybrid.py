@@ -17,6 +17,7 @@ from bessgym.tasks.hybrid.task import HybridTask
 from bessgym.units import number_text
 
 SAME_START = "lp-same-start"
+DRIFT_SHARE = 0.2  # of the battery's window
 SIZES = Column("capacity_kwh", "battery kWh"), Column("ultracap_kwh", "ultracap kWh", digits=3)
 COSTS = (
     Column("cost_per_day", "cost a day", ",.2f"),
@@ -181,6 +182,8 @@ class HybridStudy(Study[HybridTask]):
                 # A rung of the ladder is up to 1% off, which is not the ultracapacitor's doing.
                 paired = result.metrics["ultracap_kwh"] > 0
                 result.metrics["saving"] = 1 - cost / single.cost_per_day if paired else 0.0
+            if result.feasible and result.kind != "optimum":
+                result.notes += _drift_notes(result.run)
             if result.feasible and yardstick:
                 result.metrics["ratio_to_lp"] = cost / yardstick.metrics["cost_per_day"]
         real = [r for r in results if r.feasible and r.kind != "optimum"]
@@ -203,6 +206,15 @@ class HybridStudy(Study[HybridTask]):
             return "No battery alone serves the demand."
         above = f"above a battery price of {number_text(price, 3)} per kWh"
         return f"With foresight, an ultracapacitor pays {above}."
+
+
+def _drift_notes(run: Run) -> list[str]:
+    """A pair loses less than a battery alone, so a demand that balances one fills the other."""
+    battery, soc = run.task.settings.battery, run.state["battery"]["soc"][0]
+    if abs(soc - battery.soc_start) <= DRIFT_SHARE * (battery.soc_max - battery.soc_min):
+        return []
+    way = "fuller" if soc > battery.soc_start else "emptier"
+    return [f"the battery ends much {way} than it began, so longer data may need a larger one"]
 
 
 def _design_text(result: SizeResult) -> str:

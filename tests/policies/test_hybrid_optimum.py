@@ -158,5 +158,5 @@ def test_the_ultracapacitor_stops_paying_at_the_break_even_price():
 
     assert saving(0.98 * price) < 1e-3 < saving(1.02 * price)
     assert sweep[-1].cost_per_day == pytest.approx(
-        cheapest(sweep[-1].problem).cost_per_day, rel=2e-6
+        cheapest(sweep[-1].problem).cost_per_day, rel=1e-4
     )

@@ -15,6 +15,7 @@ MEANINGS = {
     "C*": "C sized on calendar life",
 }
 PRICE_FACTORS = (0.05, 0.1, 0.2, 0.35, 0.6, 1.0, 1.6, 2.5, 4.0)
+SWEEP_GAP = 1e-4
 # An ultracapacitor pays if it saves this share of the storage's cost, far above the solver's gap.
 LEAST_SAVING = 1e-3
 
@@ -46,7 +47,7 @@ def price_sweep(search: Search, price_per_kwh: float) -> list[Design]:
     """The best pair at battery prices around this one, rising."""
     # Outwards from the given price, so that each solve starts near the last.
     factors = sorted(PRICE_FACTORS, key=lambda factor: (factor > 1, max(factor, 1 / factor)))
-    found = {factor: search.cheapest(factor * price_per_kwh) for factor in factors}
+    found = {factor: search.cheapest(factor * price_per_kwh, SWEEP_GAP) for factor in factors}
     return [design for factor in PRICE_FACTORS if (design := found[factor])]
 
 

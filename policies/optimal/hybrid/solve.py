@@ -138,23 +138,23 @@ class Search:
     That price scales the whole cost of a split, so the planes found at one price serve at all.
     """
 
-    def __init__(self, problem: Problem, gap: float = GAP) -> None:
-        self._problem, self._gap = problem, gap
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
         self._per_kwh = np.array([device.cost_per_kwh for device in problem.devices])
         by_power_kwh = problem.cycles.peak_kw / np.array([d.c_rate for d in problem.devices])
         self._inverter = problem.inverter_cost_per_day
         single = _best_alone(problem)
         money = single.cost_per_day - self._inverter if single else self._per_kwh @ by_power_kwh
         # A battery of no size has no tangent plane. Below this floor, the bound gives way instead.
-        self._floor_kwh = np.array([1e-3 * gap * money / self._per_kwh[0], 0.0])
+        self._floor_kwh = np.array([1e-3 * GAP * money / self._per_kwh[0], 0.0])
         self._planes = _Sizes(problem, self._floor_kwh, money)
         self._splits = SplitProgram(problem, money)
         self._splits.set_penalty(_first_penalty(problem, money))
         self._sizes_kwh = np.maximum(0.3 * money / self._per_kwh, 0.5 * by_power_kwh)
 
-    def cheapest(self, price_per_kwh: float | None = None) -> Design | None:
+    def cheapest(self, price_per_kwh: float | None = None, gap: float = GAP) -> Design | None:
         """Either size may be zero. None if no pair serves the demand."""
-        own_price, gap = self._problem.settings.battery.price_per_kwh, self._gap
+        own_price = self._problem.settings.battery.price_per_kwh
         priced = self._problem.changed({"battery.price_per_kwh": price_per_kwh or own_price})
         scale, planes, splits = (price_per_kwh or own_price) / own_price, self._planes, self._splits
         best, rises = _best_alone(priced), 0
@@ -172,7 +172,9 @@ class Search:
                 best = found
             if best and best.cost_per_day - bound <= gap * best.cost_per_day:
                 set_by = best.set_by if any(best.set_by) else planes.set_by(best.sizes_kwh)
-                return Design(priced, best.sizes_kwh, best.met_kwh, bound, set_by)
+                return Design(
+                    priced, best.sizes_kwh, best.met_kwh, min(bound, best.cost_per_day), set_by
+                )
             penalty = scale * splits.penalty_per_kwh * split.unserved_kwh.sum()
             open_gap = priced.figures(sizes_kwh, split.met_kwh[0])["cost_per_day"] + penalty - bound
             tolerance = 0.1 * max(
@@ -187,9 +189,9 @@ class Search:
         raise SolverError(f"The hybrid optimum did not reach a gap of {gap:g}")
 
 
-def cheapest(problem: Problem, gap: float = GAP) -> Design | None:
+def cheapest(problem: Problem) -> Design | None:
     """The best pair of sizes, either of which may be zero. None if no pair serves the demand."""
-    return Search(problem, gap).cheapest()
+    return Search(problem).cheapest()
 
 
 def _best_alone(problem: Problem) -> Design | None:
