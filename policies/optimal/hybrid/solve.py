@@ -17,7 +17,7 @@ from bessgym.records import Floats
 GAP = 1e-6
 MAX_ROUNDS = 400
 # The next sizes stay within this factor of the last, which keeps warm starts warm.
-TRUST = 1.4
+TRUST, TIGHT_TRUST = 1.4, 1.06
 PENALTY_RISE = 8.0
 MAX_PENALTY_RISES = 7
 
@@ -76,12 +76,10 @@ class _Sizes:
     def weigh_ultracap(self, weight: float) -> None:
         self._program.set_costs(self._sizes[1:], weight)
 
-    def lowest(self, near_kwh: Floats | None = None) -> tuple[Floats, float]:
+    def lowest(self, box_kwh: tuple[Floats, Floats] | None = None) -> tuple[Floats, float]:
         low_kwh, high_kwh = self._low_kwh, np.full(2, np.inf)
-        if near_kwh is not None:
-            reach_kwh = 0.02 * self._kwh  # so that a size can leave zero, and come back to it
-            low_kwh = np.maximum(low_kwh, near_kwh / TRUST - reach_kwh)
-            high_kwh = np.minimum(high_kwh, near_kwh * TRUST + reach_kwh)
+        if box_kwh is not None:
+            low_kwh, high_kwh = np.maximum(low_kwh, box_kwh[0]), box_kwh[1]
         self._program.set_bounds(self._sizes, low_kwh / self._kwh, high_kwh / self._kwh)
         sizes_kwh = np.clip(self._program.solve()[self._sizes] * self._kwh, low_kwh, high_kwh)
         return sizes_kwh, self._program.objective * self._money
@@ -147,6 +145,7 @@ class Search:
         money = single.cost_per_day - self._inverter if single else self._per_kwh @ by_power_kwh
         # A battery of no size has no tangent plane. Below this floor, the bound gives way instead.
         self._floor_kwh = np.array([1e-3 * GAP * money / self._per_kwh[0], 0.0])
+        self._money = money
         self._planes = _Sizes(problem, self._floor_kwh, money)
         self._splits = SplitProgram(problem, money)
         self._splits.set_penalty(_first_penalty(problem, money))
@@ -185,8 +184,24 @@ class Search:
                 if (rises := rises + 1) > MAX_PENALTY_RISES and best is None:
                     return None
                 splits.set_penalty(PENALTY_RISE * splits.penalty_per_kwh)
-            self._sizes_kwh, _ = planes.lowest(sizes_kwh)
+            self._sizes_kwh, _ = planes.lowest(self._trusted(sizes_kwh, split))
         raise SolverError(f"The hybrid optimum did not reach a gap of {gap:g}")
+
+    def _trusted(self, sizes_kwh: Floats, split: Split) -> tuple[Floats, Floats]:
+        """The sizes that may be tried next.
+
+        Where the battery's window binds, a pivot touches every half-cycle between its floor and
+        its ceiling, so steps into that region are short.
+        """
+        need_kwh = self._problem.energy_need_kwh(self._problem.devices[0], split.met_kwh[0])
+        need_kwh = min(need_kwh, sizes_kwh[0])
+        trust = TIGHT_TRUST if need_kwh > 0.9 * sizes_kwh[0] and not split.unserved_kwh.any() else TRUST
+        # Part of the step is absolute, so that a size can leave zero and come back to it.
+        step_kwh = (trust - 1) * (sizes_kwh + 0.05 * self._money / self._per_kwh)
+        low_kwh = sizes_kwh - step_kwh / trust
+        if trust == TRUST:
+            low_kwh[0] = max(low_kwh[0], min(need_kwh, 0.9 * sizes_kwh[0]))
+        return low_kwh, sizes_kwh + step_kwh
 
 
 def cheapest(problem: Problem) -> Design | None:
