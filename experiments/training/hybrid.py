@@ -9,7 +9,7 @@ from bessgym.experiments.training.train import train
 from bessgym.site.samples import pv_seconds, wind_seconds
 from bessgym.site.site import Site
 
-STEPS = 1_500_000_000
+STEPS = 600_000_000
 
 
 def training_sites() -> list[Site]:
