@@ -90,3 +90,13 @@ register_task(
         figures="bessgym.experiments.figures.building:BuildingFigures",
     )
 )
+register_task(
+    TaskEntry(
+        name="hybrid",
+        env_id="bessgym/Hybrid-v0",
+        task="bessgym.tasks.hybrid.task:HybridTask",
+        policies="bessgym.policies.lineups.hybrid:POLICIES",
+        study="bessgym.sizing.studies.hybrid:HybridStudy",
+        figures="bessgym.experiments.figures.hybrid:HybridFigures",
+    )
+)

@@ -71,7 +71,8 @@ def size(
     notes = [*bound.notes, *study.notes]
     if any(entrant.tuned for entrant in entrants):
         notes.append(tuning_note(bound, sizer.tuning_tasks))
-    return Sizing(bound, results, answer, notes, bound.warnings, study.columns, best, study.details)
+    found = study.columns, best, study.details, study.tables
+    return Sizing(bound, results, answer, notes, bound.warnings, *found)
 
 
 def entrant_of(given: Any, task: Task[Any], seed: int) -> Entrant:
