@@ -56,6 +56,7 @@ def page(
         notes=notes,
         charts=charts,
         table_notes=table_notes,
+        more_tables=more_tables,
     )
 
 
@@ -68,6 +69,7 @@ def plain_page(
     notes: Sequence[str],
     charts: Sequence[Chart],
     table_notes: Sequence[str] = (),
+    more_tables: Sequence[Table] = (),
 ) -> str:
     templates = Environment(loader=PackageLoader("bessgym.experiments"), autoescape=True)
     return templates.get_template("report.html").render(

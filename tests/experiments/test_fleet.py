@@ -67,7 +67,11 @@ def test_each_row_is_that_of_a_study_of_its_own(tmp_path, serial):
     code, found, _ = serial(write_fleet(tmp_path, 2, "seeds = [0, 4]"), "serial", *TUNED)
     rows = [r for r in found["results"] if r["site"].endswith("p001.parquet") and r["seed"] == 4]
     alone = size(
-        "ramp", bessgym.read(tmp_path / "plants/p001.parquet"), policies=["mlserrc"], seed=4, battery="ideal"
+        "ramp",
+        bessgym.read(tmp_path / "plants/p001.parquet"),
+        policies=["mlserrc"],
+        seed=4,
+        battery="ideal",
     )
     assert (code, len(found["results"])) == (0, 8)
     assert [row["capacity_kwh"] for row in rows] == alone.table["capacity_kwh"].tolist()

@@ -116,12 +116,17 @@ def _binary(kind):
     return buffer.getvalue()
 
 
-whole_files = dialects.map(lambda d: written(**d)) | st.sampled_from(["parquet", "excel"]).map(_binary)
+whole_files = dialects.map(lambda d: written(**d)) | st.sampled_from(["parquet", "excel"]).map(
+    _binary
+)
 scraps = st.binary(max_size=6) | st.sampled_from([b'"', b"\n", b",", b"9" * 30, b":", b"-", b"e99"])
 
 
 @settings(max_examples=100)
-@given(whole_files, st.lists(st.tuples(st.floats(0, 1), st.integers(0, 300), scraps), min_size=1, max_size=3))
+@given(
+    whole_files,
+    st.lists(st.tuples(st.floats(0, 1), st.integers(0, 300), scraps), min_size=1, max_size=3),
+)
 def test_damage_gives_a_message_or_a_site(tmp_path, content, wounds):
     for share, lost, scrap in wounds:
         place = int(share**2 * len(content))

@@ -74,9 +74,7 @@ def test_one_day_cannot_show_whether_day_or_month_comes_first(file):
 
 
 def test_days_that_follow_each_other_show_the_order_and_it_is_said(file):
-    site = bessgym.read(
-        file(hourly("t,pv_kw", DAY_KW * 2, start="2024-03-04", form="%m/%d/%y %H:%M"))
-    )
+    site = bessgym.read(file(hourly("t,pv_kw", DAY_KW * 2, start="2024-03-04", form="%m/%d/%y %H:%M")))
     assert site.frame.index[0] == pd.Timestamp("2024-03-04")
     assert any("month first" in note for note in site.notes)
 
@@ -104,8 +102,7 @@ def test_names_give_role_and_unit(file, header, series, factor):
 
 
 @pytest.mark.parametrize(
-    ("header", "encoding"),
-    [("Нагрузка (кВт)", "cp1251"), ("用电功率(kW)", "gbk"), ("Zużycie [kW]", "cp1250")],
+    ("header", "encoding"), [("Нагрузка (кВт)", "cp1251"), ("用电功率(kW)", "gbk"), ("Zużycie [kW]", "cp1250")]
 )
 def test_a_code_page_is_found_by_the_names_that_it_spells(file, header, encoding):
     site = bessgym.read(file(hourly(f"time,{header}", DAY_KW), encoding=encoding))
@@ -186,9 +183,7 @@ def test_a_stated_zone_fixes_the_instant(file, text):
 
 
 def test_hours_from_1_to_24_without_a_year_are_ends_in_a_stated_year(file):
-    path = file(
-        "Month,Day,Hour,pv_kw\n" + "\n".join(f"12,31,{h + 1},{p}" for h, p in enumerate(DAY_KW))
-    )
+    path = file("Month,Day,Hour,pv_kw\n" + "\n".join(f"12,31,{h + 1},{p}" for h, p in enumerate(DAY_KW)))
     assert any("--year" in warning for warning in bessgym.read(path).warnings)
     assert bessgym.read(path, year=2023).frame["pv_kw"]["2023-12-31 06:00"] == 1
 

@@ -65,6 +65,10 @@ def _out_of_range(series: pd.Series) -> str:
         return "" if low <= peak <= high else f"peaks at {peak:,.6g}. Check its column and --unit."
     if name.endswith("_kw") and series.mean() < 0:
         return "is negative on average. Generation and load must both be positive: flip its sign."
-    if name.endswith("_kw") and peak > 5 * series.iloc[:: len(series) // 50_000 | 1].quantile(0.999) > 0 and name != "load_kw":
+    if (
+        name.endswith("_kw")
+        and peak > 5 * series.iloc[:: len(series) // 50_000 | 1].quantile(0.999) > 0
+        and name != "load_kw"
+    ):
         return f"has a spike of {peak:,.6g} at {series.idxmax()}. If it is false, empty that cell."
     return ""

@@ -66,7 +66,10 @@ class Table:
     def sample(self, column: str, count: int = 60) -> list[str]:
         """The first cells and some from all over, without the empty ones."""
         series = self.frame[column]
-        rows = [*range(min(count, len(series))), *range(count, len(series), len(series) // count + 1)]
+        rows = [
+            *range(min(count, len(series))),
+            *range(count, len(series), len(series) // count + 1),
+        ]
         array = pa.array(series) if isinstance(series.dtype, pd.ArrowDtype) else series.array
         cells = [array[row] for row in rows]
         cells = [cell.as_py() if isinstance(cell, pa.Scalar) else cell for cell in cells]
