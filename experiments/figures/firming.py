@@ -1,5 +1,6 @@
 """The firming task's plots."""
 
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from bessgym.envs.simulate import Run
 from bessgym.experiments.figures.base import Chart, Figures, run_title
 from bessgym.experiments.figures.style import COLOURS, new_figure, plain
 from bessgym.sizing import Sizing
+from bessgym.sizing.results import Tabled
 from bessgym.units import number_text
 
 # Each map's metric, title, unit and scale.
@@ -43,12 +45,13 @@ class FirmingFigures(Figures):
         label = {"text": "curtailed plant", "textposition": "start"}
         figure.add_hline(0, line={"color": "black", "width": 1}, label=label)
 
-    def headline_against_size(self, sizing: Sizing) -> list[Chart]:
+    def headline_against_size(self, sizing: Tabled) -> list[Chart]:
         """One chart per battery."""
         charts = []
-        for name in dict.fromkeys(r.labels["battery"] for r in sizing.results if r.labels):
-            own = [r for r in sizing.results if r.labels.get("battery") == name]
-            for chart in super().headline_against_size(replace(sizing, results=own)):
+        for name in dict.fromkeys(r.run.task.settings.battery.name for r in sizing.results):
+            own = copy(sizing)
+            own.results = [r for r in sizing.results if r.run.task.settings.battery.name == name]
+            for chart in super().headline_against_size(own):
                 charts.append(replace(chart, title=f"{chart.title}: {name}"))
         return charts
 

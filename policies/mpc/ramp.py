@@ -1,6 +1,7 @@
 """MPC for the ramp task: the fixed-size day program, over a short horizon, solved at every scan."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -20,7 +21,10 @@ from bessgym.tasks.ramp.step import RampSpec, RampState
 from bessgym.tasks.ramp.task import RampTask
 
 # Excess costs this much less with each scan ahead, since a later one may never come.
-DOUBT_PER_SCAN = 0.97
+DOUBT_PER_SCAN = 0.99
+# Costs against 1 for a unit of excess: of energy away from its target over the whole horizon, and
+# of power beyond `steering`. The second outweighs the first, and neither is worth a violation.
+PULL, HASTE = 0.04, 0.05
 # The program is built again once the battery has faded by this share.
 REBUILT_AFTER_FADE = 0.002
 
@@ -28,14 +32,14 @@ REBUILT_AFTER_FADE = 0.002
 class MPC(Mpc):
     """Clouds beyond the forecast are met by drawing the charge to a target set by the source."""
 
-    horizon: Annotated[int, Field(ge=2, le=240)] = 12
+    horizon: Annotated[int, Field(ge=2, le=240)] = 16
     """Scans that are planned."""
     intercept: float = -0.3
     """Target fullness at no output."""
     slope: float = 1.6
     """Added to the target at rated output."""
-    pull: NonNegativeFloat = 0.02
-    """Cost, each scan, of a unit of energy away from the target, against 1 for a unit of excess."""
+    steering: NonNegativeFloat = 0.4
+    """The most power, in ramp limits, that is spent on nearing the target alone."""
 
     @property
     def task_settings(self) -> Mapping[str, Any]:
@@ -56,11 +60,12 @@ class _Planner:
 
     def _built(self, soh: float) -> "HorizonProgram":
         rows, task = np.arange(1, self._mpc.horizon + 1), self._task
+        prices = prices_of(task, self._battery)
         return HorizonProgram(
             *(task, self._battery, Day(1, len(rows) + 1, rows, rows), rows, soh),
             soc=task.settings.battery.soc_start,
             capacity_kwh=self._size.capacity_kwh,
-            prices=prices_of(task, self._battery),
+            prices=replace(prices, excess=10 * prices.excess),  # violations come first
         )
 
     def plan(self, step: int, state: Records) -> Floats32:
@@ -72,7 +77,7 @@ class _Planner:
         if abs(soh - self._program.soh) > REBUILT_AFTER_FADE * soh:
             self._program = self._built(soh)
         targets = np.clip(mpc.intercept + mpc.slope * source, 0, 1)
-        power = self._program.first_move(source, now, targets, mpc.pull)
+        power = self._program.first_move(source, now, targets, mpc.steering)
         return np.array([power], np.float32)
 
 
@@ -90,7 +95,7 @@ class HorizonProgram(DayProgram):
         self.program.set_costs(first + np.arange(len(doubt)), prices.excess * doubt)
         spec = RampSpec.at(self.task.spec)
         self._limits = ROUNDING - spec.ramp_down, spec.ramp_up - ROUNDING
-        self._excess_price, self._pull = prices.excess, 0.0
+        self._excess_price, self._steering = prices.excess, -1.0
 
     def _add_ends(
         self, energy: Ints, floor: float, soh: float, soc: float, installed_kwh: float
@@ -99,15 +104,17 @@ class HorizonProgram(DayProgram):
         self.soh, self._floor, self._start = soh, floor, energy[:1]
         self._energy_per_soc = soh * installed_kwh / self.kwh_per_unit
         self._window = (design.soc_max - floor) * self._energy_per_soc
-        self._away = self.program.variables(2 * count)
-        away = (1, self._away[:count]), (-1, self._away[count:])
-        self._targets = self.program.constrain(0, 0, (1, energy[1:]), *away)
+        program, price = self.program, self._excess_price
+        away = [(sign, program.variables(count, cost=PULL * price / count)) for sign in (1, -1)]
+        self._targets = program.constrain(0, 0, (1, energy[1:]), *away)
+        haste = program.variables(count, cost=HASTE * price)
+        self._calm = program.constrain(0, 0, (1, self._charge), (1, self._discharge), (-1, haste))
 
-    def first_move(self, source: Floats, now: Any, targets: Floats, pull: float) -> float:
+    def first_move(self, source: Floats, now: Any, targets: Floats, steering: float) -> float:
         program = self.program
-        if pull != self._pull:
-            self._pull = pull
-            program.set_costs(self._away, pull * self._excess_price)
+        if steering != self._steering:
+            self._steering = steering
+            program.set_row_bounds(self._calm, -np.inf, steering * self.task.limit_per_scan)
         change = source - np.concatenate(([now["last_output"]], source[:-1]))
         stored = min(
             max((now["battery"]["soc"] - self._floor) * self._energy_per_soc, 0), self._window

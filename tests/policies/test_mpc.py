@@ -51,7 +51,7 @@ def test_persistence_mpc_sees_no_future_and_the_others_say_that_they_do(name):
 def test_ramp_mpc_with_a_perfect_forecast_nears_the_lp_on_a_drop():
     # By hand, lossless: 27.8 kWh with foresight, and 100 kWh from a full battery without it.
     drop = pv_site(
-        np.r_[np.full(30, 1000.0), np.full(30, 100.0), np.linspace(100, 0, 9), np.zeros(1371)]
+        np.r_[np.full(90, 1000.0), np.full(30, 100.0), np.linspace(100, 0, 9), np.zeros(1311)]
     )
     lossless = {"battery": "ideal", "battery.converter.efficiency": 1}
 
