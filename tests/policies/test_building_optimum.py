@@ -104,3 +104,8 @@ def test_too_small_a_battery_wastes_as_little_as_greedy_and_says_it_fails():
         greedy.metrics["wasted_share"], abs=2e-3
     )
     assert pickle.loads(pickle.dumps(policy)).name == "lp"
+
+
+def test_it_passes_wherever_greedy_only_just_does():
+    wasted = simulate("building", "greedy", site(), capacity_kwh=150).metrics["wasted_share"]
+    assert simulate("building", "lp", site(), capacity_kwh=150, max_wasted_share=wasted).feasible

@@ -78,6 +78,17 @@ class Planner:
         return [(costs[0], 0.0), *zip(costs[1:] - slopes * wears[1:], slopes, strict=True)]
 
     def plan(self, size: Size) -> Planned:
+        planned = self._rounds(size)
+        if planned.feasible:
+            return planned
+        # Full power loses more in the cells, which makes room: at the very edge, only that passes.
+        actions = np.where(self.spells.surplus, -1, 1).astype(np.float32)
+        run = run_sizes(self.task, Plan(actions, {}), [size])[0]
+        if not run.feasible:
+            return planned
+        return Planned(actions, True, objective(run.metrics), planned.promised_per_kwh)
+
+    def _rounds(self, size: Size) -> Planned:
         spells, capacity_kwh = self.spells, size.capacity_kwh
         reach_kw, power_kw = self._reach_kw(size)
         reach = spells.block_kwh(reach_kw) / capacity_kwh
