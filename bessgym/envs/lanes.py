@@ -43,7 +43,8 @@ class EpisodePlan:
             steps = min(round(DAY_S / task.step_s), len(task.rows))
         if not isinstance(steps, int | np.integer) or steps < 1:
             raise InputError(f"episode_steps is {steps!r}. Give a count above 0, or 'all'.")
-        given = {name: value for name, value in self.ranges.items() if value is not None}
+        # None asks for the usual range or, as in a `Size`, for the battery's own C-rate or SOC.
+        given = {k: v for k, v in self.ranges.items() if v is not None or k in ("c_rate", "soc")}
         ranges = vars(task.default_size()) | task.episode_ranges() | given
         pairs = {k: v if isinstance(v, tuple | list) else (v, v) for k, v in ranges.items()}
         for name, pair in pairs.items():

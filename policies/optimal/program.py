@@ -72,6 +72,16 @@ class Program:
         bounds = _spread(low, count), _spread(high, count)
         self._check(self.highs.changeRowsBounds(count, _ids(rows), *bounds))
 
+    def start_from(self, variables: Ints, rows: Ints) -> None:
+        """Begin with `variables` solved from as many equality `rows`, the rest at their floors."""
+        statuses = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], object)
+        columns, slacks = np.zeros(self.highs.getNumCol(), int), np.ones(self.highs.getNumRow(), int)
+        columns[variables], slacks[rows] = 1, 0
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status = statuses[columns].tolist(), statuses[slacks].tolist()
+        basis.valid, basis.alien = True, False
+        self._check(self.highs.setBasis(basis))
+
     def solve(self) -> Floats:
         """The optimal value of every variable."""
         self.highs.run()

@@ -200,11 +200,13 @@ class DayProgram:
         self, energy: Ints, floor: float, soh: float, soc: float, installed_kwh: float
     ) -> None:
         program, design = self.program, self.task.settings.battery
-        program.constrain_sum(0, 0, (1, energy[0]), (-(soc - floor) * soh, self._capacity))
+        opening = program.constrain_sum(0, 0, (1, energy[0]), ((floor - soc) * soh, self._capacity))
         if self.day.stop < len(self.task.rows) or self.task.laps > 1:
             missed = program.variables(2, cost=MISSED_END_COST)
             owed = (design.soc_start - soc) * soh * installed_kwh / self.kwh_per_unit
             program.constrain_sum(owed, owed, ([1, -1], energy[[-1, 0]]), ([1, -1], missed))
+        # A battery at rest is most of the answer, and spares the solver two steps in three.
+        program.start_from(energy, np.r_[self._balance, opening])
 
     def solve(self) -> DayPlan:
         """The best plan found in which no scan both charges and discharges."""
