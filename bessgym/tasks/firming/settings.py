@@ -151,6 +151,8 @@ class FirmingSettings(TaskSettings):
     """A fluctuation counts half in the reward for every so many that the plant is ahead."""
     head_start: int = 0
     """The lead that the observation and reward begin with, for training. Metrics ignore it."""
+    random_soc: bool = False
+    """Begin episodes at any state of charge, for training."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -54,7 +54,7 @@ class FirmingTask(Task[FirmingSettings]):
     Reward: the money that the battery adds (energy sold or stored, peak support and line losses,
     less wear), and the change in the plant's lead in fluctuations over the curtailed one.
 
-    Start: a random day, battery age, charge and size, unless they are given.
+    Start: a random day, battery age and size, unless they are given.
 
     End: truncation only. Stored energy is valued, so emptying the battery earns nothing.
 
@@ -70,7 +70,7 @@ class FirmingTask(Task[FirmingSettings]):
     plotted = ("source_kw", "output_kw", "storage_kw")
     spec_only = frozenset(
         {"battery", "rival", "battery_price_per_kwh", "rival_price_per_kwh", "curtail", *RAW_POWER}
-        | {"head_start", "fluctuation_price_per_kw"}
+        | {"head_start", "random_soc", "fluctuation_price_per_kw"}
     )
 
     def load_rows(self) -> None:
@@ -234,7 +234,8 @@ class FirmingTask(Task[FirmingSettings]):
     def episode_ranges(self) -> dict[str, tuple[float, float]]:
         low_h, high_h = SIZE_RANGE_H
         capacities_kwh = (low_h * self.rated_kw, high_h * self.rated_kw)
-        return {"capacity_kwh": capacities_kwh, "life_used": (0.0, 0.9), "soc": (0.0, 1.0)}
+        ranges = {"capacity_kwh": capacities_kwh, "life_used": (0.0, 0.9)}
+        return ranges | {"soc": (0.0, 1.0)} if self.settings.random_soc else ranges
 
     def busy_starts(self, episode_steps: int) -> Ints:
         """Each fluctuation of the PV nominates a start some way before it."""

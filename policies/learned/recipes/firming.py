@@ -25,6 +25,7 @@ def _variant(battery: str, lead: int, capacity_factor: tuple[float, float]) -> V
 
 RECIPE = Recipe(
     action_settings={"action": "reach", "reach": 0.02},
+    reward_settings={"random_soc": True},
     # An episode changes the lead little, so episodes begin at the leads that a year passes through.
     variants=(
         *(_variant("lfp", lead, _SMALL) for lead in (0, 350, 600, 1000)),
