@@ -61,7 +61,7 @@ def minutes_of(
     index = pd.date_range(frame.index[0], periods=len(frame) * per_step, freq="min", name="time")
     note = (
         f"The minutes are synthetic: seeded clouds that keep each {step} mean. At four measured "
-        "sites they gave 0.85 to 2.5 times the true size, most where it is sunny; see docs/data.md."
+        "sites they gave 0.86 to 2.5 times the true size, most where it is sunny; see docs/data.md."
     )
     if "pv_kw" in solar:
         note += " They are those of a rooftop; source.area_ha smooths them for a large plant."

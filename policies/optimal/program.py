@@ -74,8 +74,13 @@ class Program:
 
     def start_from(self, variables: Ints, rows: Ints) -> None:
         """Begin with `variables` solved from as many equality `rows`, the rest at their floors."""
-        statuses = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], object)
-        columns, slacks = np.zeros(self.highs.getNumCol(), int), np.ones(self.highs.getNumRow(), int)
+        statuses = np.array(
+            [highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], object
+        )
+        columns, slacks = (
+            np.zeros(self.highs.getNumCol(), int),
+            np.ones(self.highs.getNumRow(), int),
+        )
         columns[variables], slacks[rows] = 1, 0
         basis = highspy.HighsBasis()
         basis.col_status, basis.row_status = statuses[columns].tolist(), statuses[slacks].tolist()

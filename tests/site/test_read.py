@@ -48,18 +48,31 @@ def values(site, name="pv_kw"):
         (hourly("time,Power (kW)", [5, 6] * 12), "--load", {"pv": "Power (kW)"}, [5, 6] * 12),
         (hourly("time,pv_kw\n,W", [1000, 2000]), "--unit", {"unit": "W"}, [1, 2]),
         (hourly("time,pv_pu", [0.5, 1]), "--rated-kw", {"rated_kw": 8}, [4, 8]),
-        (hourly("time;pv_kw", ["1.234", "2.5" + "00"], sep=";"), "--decimal", {"decimal": "comma"}, [1234, 2500]),
-        (hourly("time,pv_kw", ['"1,234"', '"2,500"']), "--decimal", {"decimal": "comma"}, [1.234, 2.5]),
+        (
+            hourly("time;pv_kw", ["1.234", "2.500"], sep=";"),
+            "--decimal",
+            {"decimal": "comma"},
+            [1234, 2500],
+        ),
+        (
+            hourly("time,pv_kw", ['"1,234"', '"2,500"']),
+            "--decimal",
+            {"decimal": "comma"},
+            [1.234, 2.5],
+        ),
         (hourly("time,PV (kWh)", [1, 3, 6]), "--energy", {"energy": "counter"}, [2, 3]),
         (hourly("time,PV (kWh)", [1, 3, 6]), "--energy", {"energy": "interval"}, [1, 3, 6]),
         (hourly("time,pv_kw", [1, "off", 3]), "--missing", {"missing": "off"}, [1, np.nan, 3]),
         ("n,pv_kw\n1718236800,1\n1718236800,1\n1718240400,2", "--time", {"time": "n"}, [1, 2]),
         (
-            "time,pv_kw\n2024-06-13 00:00,1\n2024-06-13 00:10,3\n2024-06-13 00:20,5\n2024-06-13 00:34,7",
-            "--step-s", {"step_s": 1200}, [2, 6],
+            "time,pv_kw\n2024-06-13 00:00,1\n2024-06-13 00:10,3"
+            "\n2024-06-13 00:20,5\n2024-06-13 00:34,7",
+            "--step-s",
+            {"step_s": 1200},
+            [2, 6],
         ),
     ],
-)  # fmt: skip
+)
 def test_a_doubt_names_the_flag_that_settles_it(file, text, flag, options, expected):
     with pytest.raises(InputError, match=flag):
         bessgym.read(file(text))
@@ -74,7 +87,9 @@ def test_one_day_cannot_show_whether_day_or_month_comes_first(file):
 
 
 def test_days_that_follow_each_other_show_the_order_and_it_is_said(file):
-    site = bessgym.read(file(hourly("t,pv_kw", DAY_KW * 2, start="2024-03-04", form="%m/%d/%y %H:%M")))
+    site = bessgym.read(
+        file(hourly("t,pv_kw", DAY_KW * 2, start="2024-03-04", form="%m/%d/%y %H:%M"))
+    )
     assert site.frame.index[0] == pd.Timestamp("2024-03-04")
     assert any("month first" in note for note in site.notes)
 
@@ -102,7 +117,8 @@ def test_names_give_role_and_unit(file, header, series, factor):
 
 
 @pytest.mark.parametrize(
-    ("header", "encoding"), [("Нагрузка (кВт)", "cp1251"), ("用电功率(kW)", "gbk"), ("Zużycie [kW]", "cp1250")]
+    ("header", "encoding"),
+    [("Нагрузка (кВт)", "cp1251"), ("用电功率(kW)", "gbk"), ("Zużycie [kW]", "cp1250")],
 )
 def test_a_code_page_is_found_by_the_names_that_it_spells(file, header, encoding):
     site = bessgym.read(file(hourly(f"time,{header}", DAY_KW), encoding=encoding))
@@ -119,7 +135,7 @@ def test_forecasts_parts_and_other_quantities_are_passed_over(file):
     "text",
     [
         hourly("time,PV", ["1500 W", "2000 W"]),
-        hourly("time,PV,Unit", [1500, 2000], ["Wh", "Wh"]),
+        hourly("time,PV,Unit", [1500, 2000], ["W", "W"]),
         hourly("time,record,PV\nTS,RN,W\n,,Avg", [1, 2], [1500, 2000]),
         hourly("time,PV", [1500, 2000]) + "\n\nPV: power of the system (W)",
         hourly("Datum,PV (W)", [1500, 2000], form="%Y%m%d%H"),
@@ -127,7 +143,10 @@ def test_forecasts_parts_and_other_quantities_are_passed_over(file):
 )
 def test_a_unit_is_found_wherever_the_file_states_it(file, text):
     series = bessgym.read(file(text)).frame["pv_kw"]
-    assert series.to_dict() == {pd.Timestamp("2024-06-13"): 1.5, pd.Timestamp("2024-06-13 01:00"): 2}
+    assert series.to_dict() == {
+        pd.Timestamp("2024-06-13"): 1.5,
+        pd.Timestamp("2024-06-13 01:00"): 2,
+    }
 
 
 def test_unit_goes_to_the_column_that_lacks_one(file):
@@ -174,7 +193,8 @@ def test_ends_of_intervals_cross_a_clock_change(file, day, by_old_clock):
         "time,pv_kw\n2024-10-27T02:00+02:00,1\n2024-10-27T02:00+01:00,2",
         "time,pv_kw\n27.10.2024 02:00 CEST,1\n27.10.2024 02:00 CET,2",
         "time (UTC),pv_kw\n2024-10-27 00:00,1\n2024-10-27 01:00,2",
-        "Time zone: Europe/Paris\ntime,pv_kw\n2024-10-27 02:00,1\n2024-10-27 03:00,2\n2024-10-27 04:00,2",
+        "Time zone: Europe/Paris\ntime,pv_kw\n2024-10-27 02:00,1"
+        "\n2024-10-27 03:00,2\n2024-10-27 04:00,2",
         "Site,Time Zone\nx,-7\ntime,pv_kw\n2024-10-26 17:00,1\n2024-10-26 18:00,2",
     ],
 )
@@ -183,7 +203,9 @@ def test_a_stated_zone_fixes_the_instant(file, text):
 
 
 def test_hours_from_1_to_24_without_a_year_are_ends_in_a_stated_year(file):
-    path = file("Month,Day,Hour,pv_kw\n" + "\n".join(f"12,31,{h + 1},{p}" for h, p in enumerate(DAY_KW)))
+    path = file(
+        "Month,Day,Hour,pv_kw\n" + "\n".join(f"12,31,{h + 1},{p}" for h, p in enumerate(DAY_KW))
+    )
     assert any("--year" in warning for warning in bessgym.read(path).warnings)
     assert bessgym.read(path, year=2023).frame["pv_kw"]["2023-12-31 06:00"] == 1
 
@@ -207,11 +229,14 @@ def test_a_wandering_clock_keeps_its_step(file):
         (hourly("time,pv_kw", [1, 2, 3]).replace("2024-06-13 00:00", "?"), r"'\?'"),
         (hourly("time,pv_kw", [1, 2]) + hourly("", [3, 4]), "several devices"),
         ("time,pv_kw\n1924-01-01 00:00,1\n2024-01-01 00:00,1", "40 years"),
-        ("time,pv_kw\n2000-01-01 00:00:00,1\n2000-01-01 00:00:01,1\n2024-01-01 00:00:00,1", "limit"),
+        (
+            "time,pv_kw\n2000-01-01 00:00:00,1\n2000-01-01 00:00:01,1\n2024-01-01 00:00:00,1",
+            "limit",
+        ),
         ("time,pv_kw\n2010-01-01 00:00,1\n2010-01-01 00:01,1\n2024-01-01 00:00,1", "limit on gaps"),
         ("time" + ",x" * 1000 + "\n2024-01-01 00:00" + ",1" * 1000, "1,000 columns"),
     ],
-)  # fmt: skip
+)
 def test_bad_files_are_refused_with_the_cause(file, text, cause):
     with pytest.raises(InputError, match=cause):
         bessgym.read(file(text))

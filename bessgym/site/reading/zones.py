@@ -57,7 +57,10 @@ def _zone_in(text: str) -> Zone | None:
     labels = re.findall(
         r"(?i)(?<![a-z])((?:utc|gmt) ?[-+][\d:]+|utc|gmt|[a-z]{2,3}t)(?![a-z])", text
     )
-    offsets_s = {dates.offset_s(label) for label in labels if label.isupper() or "utc" in label}
+    labels = [
+        each for each in labels if each.isupper() or "utc" in each.lower() or each == text.strip()
+    ]
+    offsets_s = set(map(dates.offset_s, labels))
     known = [offset for offset in offsets_s if not np.isnan(offset)]
     return fixed_zone(known[0]) if len(known) == 1 else None
 
