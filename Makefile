@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Only the tests need torch. Empty this to take whichever release pip finds.
 TORCH ?= torch==2.13.0
 
-.PHONY: demo test lint types
+.PHONY: demo test lint types test-lowest
 
 demo: .venv/.core
 	$(BIN)/bessgym size ramp
@@ -20,6 +20,13 @@ types: .venv/.test
 	rm -rf build/types/bessgym && mkdir -p build/types
 	cp -R bessgym build/types/ && cp -R policies sizing experiments build/types/bessgym/
 	cd build/types && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p bessgym
+
+# The core against the lowest version of each dependency that pyproject.toml allows.
+test-lowest: | $(BIN)/python
+	$(BIN)/pip install -q uv
+	$(BIN)/uv venv -q --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install -q --python build/lowest --resolution lowest-direct -e ".[cluster,test]"
+	NUMBA_CACHE_DIR=build/lowest/cache build/lowest/bin/pytest -q -n 2
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

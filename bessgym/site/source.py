@@ -17,6 +17,8 @@ from bessgym.site.wind import PowerCurve
 HECTARES_PER_MW = 5.2
 # Cloud edges lift PV above its rating, but not this far.
 MAX_SHARE_OF_RATING = 1.5
+# Below this share of its rating, a plant does not count as generating.
+GENERATING = 0.01
 _COLUMNS = {"pv": ("pv_kw", "ghi_wm2"), "wind": ("wind_kw", "wind_ms")}
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bessgym.records import Flags, Floats, Records
+from bessgym.site.source import GENERATING
 from bessgym.tasks.firming.settings import FirmingSettings, clock_s
 from bessgym.tasks.firming.step import MAX_LIMITS, FirmingRow
-from bessgym.tasks.ramp.step import GENERATING
 from bessgym.units import DAY_S, HOUR_S
 
 # Persistence has no yesterday on the first day, and takes this share of the rating.

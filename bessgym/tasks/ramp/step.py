@@ -5,6 +5,7 @@ from typing import Annotated
 
 from bessgym.compiled import clamp, kernel
 from bessgym.records import Between, Record
+from bessgym.site.source import GENERATING
 from bessgym.storage.battery import (
     BatteryReport,
     Install,
@@ -15,9 +16,6 @@ from bessgym.storage.battery import (
     usable_kwh,
 )
 from bessgym.tasks.base import TaskSpec, TaskState
-
-# Below this share of its rating, a plant does not count as generating.
-GENERATING = 0.01
 
 Level = Annotated[float, Between(0, 3)]
 Swing = Annotated[float, Between(-3, 3)]

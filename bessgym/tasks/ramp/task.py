@@ -8,12 +8,13 @@ import numpy as np
 from bessgym.economics import capital_recovery_factor
 from bessgym.errors import InputError
 from bessgym.records import Flags, Ints, Records
+from bessgym.site.means import scan_means
+from bessgym.site.source import GENERATING
 from bessgym.tasks.base import Kernels, Metrics, Size, Task
 from bessgym.tasks.ramp import ultracap
-from bessgym.tasks.ramp.rows import build_rows, scan_length_s, scan_means
+from bessgym.tasks.ramp.rows import build_rows, scan_length_s
 from bessgym.tasks.ramp.settings import RAW_POWER, RampSettings
 from bessgym.tasks.ramp.step import (
-    GENERATING,
     RampObservation,
     RampSpec,
     RampState,
