@@ -16,6 +16,8 @@ from bessgym.units import number_text, significant
 
 # Plans are slow to make, so are first tried at these multiples of the least possible size.
 PLAN_SPAN = (1.2, 2.1)
+# One replacement fewer can open a cheaper valley just above a span.
+NEAR_TOP = 0.85
 
 
 def _lcoe(run: Run) -> float:
@@ -63,13 +65,7 @@ class MicrogridStudy(Study[MicrogridTask]):
             result.capacity_kwh = None
             result.notes = [f"no size up to {high_kwh:g} kWh reaches the hours under any policy"]
         else:
-            low, high = (significant(bound.least_kwh * factor) for factor in PLAN_SPAN)
-            near = [(low, high)] if low_kwh <= low < high <= high_kwh else []
-            for span in (*near, (low_kwh, high_kwh)):
-                sizer = Sizer(task, partial(_fixed_range, span), [task])
-                result = sizer.best(Entrant(planner), CHEAPEST)
-                if result.feasible and result.capacity_kwh not in span:
-                    break
+            result = _cheapest_plan(task, planner, bound.least_kwh, (low_kwh, high_kwh))
             result.notes.append(
                 "a plan rounded from the LP and replayed, so it can be reached but is no bound"
             )
@@ -118,6 +114,25 @@ class MicrogridStudy(Study[MicrogridTask]):
             f"{number_text(best.capacity_kwh)} kWh under {best.policy}{knows} reach {hours}, at "
             f"{lcoe} ({best.metrics['added_lcoe_per_mwh']:+.2f} over no battery)."
         )
+
+
+def _cheapest_plan(
+    task: MicrogridTask, planner: Policy, least_kwh: float, range_kwh: tuple[float, float]
+) -> SizeResult:
+    """Search a narrow span first, move up while the best lies near its top, and else try all."""
+
+    def best_in(span_kwh: tuple[float, float]) -> SizeResult:
+        return Sizer(task, partial(_fixed_range, span_kwh), [task]).best(Entrant(planner), CHEAPEST)
+
+    low, high = (significant(least_kwh * factor) for factor in PLAN_SPAN)
+    while range_kwh[0] <= low < high <= range_kwh[1]:
+        result = best_in((low, high))
+        if not result.capacity_kwh or result.capacity_kwh == low:
+            break
+        if result.capacity_kwh < NEAR_TOP * high:
+            return result
+        low, high = significant(NEAR_TOP * result.capacity_kwh), significant(2 * high)
+    return best_in(range_kwh)
 
 
 def _fixed_range(span_kwh: tuple[float, float], task: object) -> tuple[float, float]:
