@@ -105,7 +105,7 @@ class MicrogridStudy(Study[MicrogridTask]):
     def _answer(self, best: SizeResult | None, hours_alone: float) -> str:
         hours = f"{self.task.settings.island_hours:g} island hours in every year"
         if best is None:
-            return f"No controller tried reaches {hours}; the plant alone has {hours_alone:g}."
+            return f"No real controller tried reaches {hours}; the plant alone has {hours_alone:g}."
         lcoe = f"an LCOE of {best.metrics['lcoe_per_mwh']:.2f} per MWh"
         if not best.capacity_kwh:
             return f"No battery is needed or pays: the plant alone reaches {hours}, at {lcoe}."
