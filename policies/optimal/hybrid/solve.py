@@ -195,7 +195,9 @@ class Search:
         """
         need_kwh = self._problem.energy_need_kwh(self._problem.devices[0], split.met_kwh[0])
         need_kwh = min(need_kwh, sizes_kwh[0])
-        trust = TIGHT_TRUST if need_kwh > 0.9 * sizes_kwh[0] and not split.unserved_kwh.any() else TRUST
+        trust = (
+            TIGHT_TRUST if need_kwh > 0.9 * sizes_kwh[0] and not split.unserved_kwh.any() else TRUST
+        )
         # Part of the step is absolute, so that a size can leave zero and come back to it.
         step_kwh = (trust - 1) * (sizes_kwh + 0.05 * self._money / self._per_kwh)
         low_kwh = sizes_kwh - step_kwh / trust

@@ -15,7 +15,7 @@ from bessgym.records import Floats, Ints
 
 LIMITS = ("energy", "power", "wear")
 TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
-BLOCK = 128  # half-cycles
+BLOCK = 32  # half-cycles
 DEVEX = 1  # steepest-edge weights would be worked out afresh after every added row
 
 
@@ -39,7 +39,11 @@ class SplitProgram:
         # Units in which a half-cycle's energy and cost are near 1, as tolerances are absolute.
         self._kwh, self._money = cycles.energy_kwh.mean(), money_unit / count
         self._program = program = Program(
-            presolve="off", simplex_dual_edge_weight_strategy=DEVEX, **TIGHT
+            presolve="off",
+            simplex_dual_edge_weight_strategy=DEVEX,
+            # Undoing it takes many pivots, but without wear all costs tie and need it.
+            dual_simplex_cost_perturbation_multiplier=float(not problem.counts_cycling),
+            **TIGHT,
         )
         self._size_terms: list[tuple[Ints, Floats, int, int]] = []
         energy = cycles.energy_kwh / self._kwh
