@@ -14,6 +14,9 @@ import tomli_w
 
 import bessgym
 from bessgym.errors import InputError
+from bessgym.settings import Settings
+from bessgym.storage.design import Battery
+from bessgym.storage.presets import PRESETS
 
 FORMAT_VERSION = 1
 _LIBRARIES = ("numpy", "pandas", "scipy", "numba", "highspy", "gymnasium")
@@ -99,6 +102,15 @@ def _without_nones(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_without_nones(each) for each in value]
     return "none" if value is None else value
+
+
+def spelt_out(settings: Settings) -> dict[str, Any]:
+    """Every setting. A battery names its preset too, since that decides which fields it has."""
+    values = settings.model_dump(mode="json", serialize_as_any=True)
+    for name, part in settings:
+        if isinstance(part, Battery) and part.name in PRESETS:
+            values[name] = {"preset": part.name} | values[name]
+    return values
 
 
 def stored_text(

@@ -46,7 +46,7 @@ def run_answer(run: Run) -> str:
     text = f"{run.policy.reference} at {number_text(run.size.capacity_kwh)} kWh {verdict}."
     if run.foresight:
         text += " It knows the future."
-    return text + (" The data is partly synthetic." if run.task.site.synthetic else "")
+    return text + run.task.site.caveat
 
 
 def run_cells(run: Run) -> Cells:

@@ -66,8 +66,9 @@ def size(
             progress(job.title, done, len(jobs))
         results.append(job.run())
     answer, best = study.conclude(results)
-    if bound.site.synthetic:
-        answer += " The data is partly synthetic."
+    if best is not None and best.foresight and best.capacity_kwh:
+        answer += f" {best.policy} knows the future here, so a real controller may need more."
+    answer += bound.site.caveat
     notes = [*bound.notes, *study.notes]
     if any(entrant.tuned for entrant in entrants):
         notes.append(tuning_note(bound, sizer.tuning_tasks))
@@ -112,6 +113,6 @@ def tuning_note(scored: Task[Any], tuning_tasks: Sequence[Task[Any]]) -> str:
     if any(task.site.fingerprint == scored.site.fingerprint for task in tuning_tasks):
         return (
             f"Rules were tuned on {names}, the data that they are scored on, which flatters them: "
-            "another year may need more. --tune-on takes other data."
+            "other data may need more. --tune-on takes other data."
         )
     return f"Rules were tuned on {names}, and are scored on other data."

@@ -56,6 +56,11 @@ class Site:
         return cls(series.frame, series.step_s, name, options.rated_kw, chosen, notes, warnings)
 
     @property
+    def caveat(self) -> str:
+        """What an answer on this data must end with."""
+        return " The data is synthetic, wholly or in part." if self.synthetic else ""
+
+    @property
     def duration_s(self) -> float:
         return len(self.frame) * self.step_s
 

@@ -40,13 +40,13 @@ class Invocation:
 
     def stored(self, task: "Task[Any] | None" = None) -> "Files":
         """The file that repeats this run."""
-        from bessgym.experiments.study_file import stored_text
+        from bessgym.experiments.study_file import spelt_out, stored_text
         from bessgym.settings import parse_assignments
 
         flags = {key: value for key, value in self.values.items() if key not in _NOT_STORED}
         settings = parse_assignments(self.values.get("assignments") or [])
         if task is not None:
-            whole = task.settings.model_dump(mode="json", serialize_as_any=True)
+            whole = spelt_out(task.settings)
             settings = {k: v for k, v in settings.items() if k.split(".")[0] not in whole} | whole
         fingerprint = task.site.fingerprint if task else None
         return {"study.toml": stored_text(self.command, flags | self.extras, settings, fingerprint)}

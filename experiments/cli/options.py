@@ -107,9 +107,9 @@ class TaskOptions:
         return parse_assignments(self.assignments or [])
 
     def other_site(self, name: str) -> "Site":
-        """A further file, read with the same flags, or the word `sample`."""
-        if name == "sample":
-            return bessgym.sample(self.task)
+        """A further file, read with the same flags; or `sample`, or `sample:NAME`."""
+        if name == "sample" or name.startswith("sample:"):
+            return bessgym.sample(name.partition(":")[2] or self.task)
         site = self.reading.measured(Path(name), self.task)
         return self.reading.refined(site) if site.step_s > 60 else site
 

@@ -18,6 +18,7 @@ from bessgym.experiments.outputs import json_text
 from bessgym.files import atomic_path
 
 FORMAT_VERSION = 1
+RETRIES = 2
 
 
 @dataclass
@@ -46,7 +47,12 @@ class _Unit:
     year: int | None = None
     seed: int | None = None
     """None for the unit that finds a site's years."""
-    alone: bool = False
+    lost: int = 0
+    """Times that a worker died while it ran."""
+
+    @property
+    def alone(self) -> bool:
+        return self.lost > 0
 
 
 def stored(path: Path) -> Any:
@@ -130,9 +136,9 @@ class FleetRun:
 
     def _finish(self, unit: _Unit, future: Future[Any]) -> None:
         error = future.exception()
-        if isinstance(error, BrokenProcessPool) and not unit.alone:
+        if isinstance(error, BrokenProcessPool) and unit.lost < RETRIES:
             # A lost worker takes every running unit with it. Alone, only a culprit fails again.
-            unit.alone = True
+            unit.lost += 1
             self._ready.appendleft(unit)
         elif error is not None:
             cause = (

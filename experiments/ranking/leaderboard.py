@@ -223,4 +223,4 @@ def _answer(results: list[SizeResult], scoring: Scoring, size: Size) -> str:
     )
     text += f", tied with {', '.join(tied)}." if tied else "."
     text += "" if best.feasible else f" It does not pass: {best.run.failure}."
-    return text + (" The data is partly synthetic." if task.site.synthetic else "")
+    return text + task.site.caveat

@@ -19,8 +19,7 @@ def answer(training: Training) -> str:
     verdict = "beats" if ours.test_return > best.test_return else "does not beat"
     return (
         f"On test episodes the trained policy {verdict} the best tuned rule, {best.policy}: "
-        f"{ours.test_return:.4g} against {best.test_return:.4g}."
-        + (" The data is partly synthetic." if training.task.site.synthetic else "")
+        f"{ours.test_return:.4g} against {best.test_return:.4g}." + training.task.site.caveat
     )
 
 

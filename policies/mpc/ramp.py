@@ -120,12 +120,15 @@ class HorizonProgram(DayProgram):
             max((now["battery"]["soc"] - self._floor) * self._energy_per_soc, 0), self._window
         )
         program.set_bounds(self._start, stored, stored)
-        program.set_bounds(self._charge, 0, np.minimum(source, self.charge_limit))
+        self._max_charge = np.minimum(source, self.charge_limit)
+        self._max_discharge = np.minimum(now["output_cap"] - source, self.discharge_limit)
+        program.set_bounds(self._charge, 0, self._max_charge)
+        program.set_bounds(self._discharge, 0, self._max_discharge)
         program.set_row_bounds(self._ramps, self._limits[0] - change, self._limits[1] - change)
         program.set_row_bounds(self._targets, targets * self._window, targets * self._window)
         curtails = self._curtail[0] >= 0
         if curtails:
             program.set_row_bounds(self._shed, 0, source)
-        values = program.solve()
+        values = self._without_burning()
         power = values[self._discharge[0]] - values[self._charge[0]]
         return power - values[self._curtail[0]] * curtails

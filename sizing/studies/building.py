@@ -176,6 +176,19 @@ class BuildingStudy(Study[BuildingTask]):
         if run.policy.compiled and not run.policy.foresight and result.kind != "mpc":
             metrics |= whole_life(run)
 
+    def _lifelong_text(self, best: SizeResult) -> str:
+        """The size at which the same policy keeps the limit on waste to the end of its life."""
+        settings = self.task.settings
+        if best.metrics["worn_wasted_share"] <= settings.max_wasted_share:
+            return ""
+        end = settings.battery.soh_end
+        worn = {"aged_share": 0, "battery.soh_start": end, "battery.soh_end": end / 2}
+        size_kwh = self.sizer.best(Entrant(best.run.policy), Goal({}, worn)).capacity_kwh
+        self.details["lifelong_capacity_kwh"] = size_kwh
+        if size_kwh is None:
+            return " No size that was tried keeps the limit on waste when worn."
+        return f" Keeping the limit on waste when worn takes {number_text(size_kwh)} kWh."
+
     def _answer(self, best: SizeResult | None, results: list[SizeResult]) -> str:
         if best is None:
             tried = any(r.capacity_kwh is None for r in results)
@@ -197,6 +210,7 @@ class BuildingStudy(Study[BuildingTask]):
                 f"the cost is {metrics['whole_life_cost_per_kwh']:.3f} and the waste reaches "
                 f"{metrics['worn_wasted_share']:.1%}."
             )
+            text += self._lifelong_text(best)
         if self.task.has_tariff:
             in_this_run = metrics["saving_per_year"] - metrics["cost_per_year"]
             gain = metrics.get("whole_life_gain_per_year", in_this_run)

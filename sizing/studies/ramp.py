@@ -139,18 +139,24 @@ class RampStudy(Study[RampTask]):
         if result.feasible and result.capacity_kwh and goal.cost:
             set_by = "cost"
         elif result.feasible and result.capacity_kwh:
-            energy_only_kwh = result.capacity_kwh
+            energy_only_kwh, is_life_bound = result.capacity_kwh, False
             if self.task.changed(ENERGY_ONLY) is not self.task:
                 retuned = replace(entrant, policy=result.run.policy)
                 energy_only = Goal({}, {**goal.settings, **ENERGY_ONLY})
-                energy_only_kwh = self._best(retuned, energy_only).capacity_kwh
-            set_by = "energy"
+                unlimited = self._best(retuned, energy_only)
+                energy_only_kwh, is_life_bound = unlimited.capacity_kwh, self._wears_out(unlimited)
+            set_by = "life" if is_life_bound else "energy"
+            if is_life_bound:
+                result.notes.append("wear, not energy, sets its energy-only size")
             if energy_only_kwh is not None and result.capacity_kwh > POWER_MARGIN * energy_only_kwh:
                 set_by = "power"
-            if result.metrics["wear"] > WORN_OUT * (1 + self.task.settings.max_replacements):
+            if self._wears_out(result):
                 set_by = "life"
         result.metrics |= {"set_by": set_by, "energy_only_kwh": energy_only_kwh}
         return result
+
+    def _wears_out(self, result: SizeResult) -> bool:
+        return result.metrics["wear"] > WORN_OUT * (1 + self.task.settings.max_replacements)
 
     def _optimum(self, goal: Goal) -> SizeResult:
         task = self.task.changed(goal.settings)

@@ -4,7 +4,7 @@ import tomllib
 import pytest
 import tomli_w
 
-from bessgym.experiments.study_file import StudyFile, stored_text
+from bessgym.experiments.study_file import StudyFile, spelt_out, stored_text
 from bessgym.registry import TASKS
 from bessgym.settings import parse_assignments
 from bessgym.storage.presets import PRESETS
@@ -64,9 +64,7 @@ def test_every_setting_survives_being_stored(name, tmp_path):
     defaults = TASKS[name].load("task").defaults
     others = [b for b in PRESETS.values() if isinstance(b, type(defaults.battery))]
     for settings in (defaults, *(defaults.changed({"battery": each}) for each in others)):
-        text = stored_text(
-            "size", {}, settings.model_dump(mode="json", serialize_as_any=True), None
-        )
+        text = stored_text("size", {}, spelt_out(settings), None)
         (tmp_path / "s.toml").write_text(text, encoding="utf-8")
         changes = parse_assignments(StudyFile.read(tmp_path / "s.toml").assignments())
         assert defaults.changed(changes).flat() == settings.flat()

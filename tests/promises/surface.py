@@ -1,6 +1,9 @@
 """Everything that a user's program may rely on, as a sorted list of lines.
 
-After adding to the surface, record it: python tests/promises/surface.py > tests/promises/surface.txt
+After adding to the surface, record it:
+
+    python tests/promises/surface.py > tests/promises/surface.txt
+
 Never remove a line: that breaks a released program.
 """
 

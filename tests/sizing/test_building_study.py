@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+import bessgym
 from bessgym import simulate
 from bessgym.sizing import size
 from bessgym.sizing.studies.building_life import whole_life
@@ -83,3 +84,9 @@ def test_the_shipped_network_spares_deep_cycles_on_data_that_it_has_not_seen():
         simulate("building", p, site(), capacity_kwh=200) for p in ("greedy", "learned")
     )
     assert learned.metrics["cost_per_kwh"] < 0.9 * greedy.metrics["cost_per_kwh"]
+
+
+def test_an_aged_battery_that_is_replaced_within_the_data_does_not_pass():
+    run = bessgym.simulate("building", "greedy", aged_share=0.999, max_wasted_share=0.9)
+    assert run.metrics["replacements"] == 1
+    assert "lower aged_share" in run.failure

@@ -116,3 +116,14 @@ def test_lyngby_agrees_with_an_independent_script(shared):
     assert hours[0] == pytest.approx(0.040, rel=0.15)
     # That script's rule had no intercept, so ours may do better, but not as well as its network.
     assert 0.028 * 0.95 < hours[1] < 0.034 * 1.15
+
+
+def test_the_answer_says_when_its_policy_knows_the_future():
+    sizing = size("ramp", site(days=2), policies=["epri(kf=5)"], forecast="perfect")
+    assert "knows the future" in sizing.answer
+
+
+def test_mpc_with_a_perfect_forecast_needs_less_than_a_rule():
+    policies = ["mpc-perfect", "soc-following"]
+    table = size("ramp", site(days=1), policies=policies, battery="ideal", required_rrc=1).table
+    assert table["capacity_kwh"][0] < table["capacity_kwh"][1]

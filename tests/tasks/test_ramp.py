@@ -186,3 +186,10 @@ def test_real_years_have_their_known_worst_week(shared, name, rrc):
         "ramp", "none", bessgym.read(shared / "data" / f"{name}_1min.parquet"), penalty=0
     )
     assert run.metrics["rrc_worst_week"] == pytest.approx(rrc, abs=0.003)
+
+
+def test_ramps_in_a_part_week_draw_a_warning():
+    run = simulate("ramp", "none", pv_site(spiky_weeks([0, 150])[: WEEK + 3000]))
+    assert run.feasible
+    assert "2024-06-10 to 2024-06-12 is no full week" in run.warnings[0]
+    assert "90.0%" in run.warnings[0]

@@ -103,7 +103,8 @@ class BuildingTask(Task[BuildingSettings]):
             f"priced. At most {100 * settings.max_wasted_share:g}% of the surplus may be wasted."
         )
         if settings.aged_share:
-            text += f" The battery starts with {settings.aged_share:.0%} of its life used."
+            text += f" The battery starts with {settings.aged_share:.0%} of its life used"
+            text += ", and must outlast the data."
         if self.has_tariff:
             text += (
                 f" Tariff: {self.mean_import_per_kwh:.3g} per kWh bought, on average, and "
@@ -157,6 +158,8 @@ class BuildingTask(Task[BuildingSettings]):
 
     def failure(self, metrics: Metrics) -> str | None:
         allowed = self.settings.max_wasted_share
+        if self.settings.aged_share and metrics["replacements"]:
+            return "the aged battery wears out within the data; lower aged_share"
         if metrics["wasted_share"] > allowed + WASTE_TOLERANCE:
             return f"it wastes more than {100 * allowed:g}% of the surplus"
         return None

@@ -1,5 +1,6 @@
 """The ramp task: its data, constants and metrics."""
 
+import itertools
 import math
 from typing import Any
 
@@ -148,11 +149,26 @@ class RampTask(Task[RampSettings]):
             self.warnings.append(f"{gaps} Straight lines bridge them; those scans are not judged.")
         if not has_full_week:
             self.warnings.append("The data holds no full week, so it is judged as one period.")
+        self._warn_of_part_weeks()
         if self.site.step_s > self.settings.limit_period_s:
             self.warnings.append(
                 f"Steps of {duration_text(self.site.step_s)} hide ramps that a scan every "
                 f"{duration_text(self.settings.limit_period_s)} would see: sizes may be too small."
             )
+
+    def _warn_of_part_weeks(self) -> None:
+        """The days at either end are in no full week. Say so where that could hide a failure."""
+        rows, required = self.rows, self.settings.required_rrc
+        broken = self.raw_violations()
+        judged = broken | (rows["measured"] & (rows["source"] > GENERATING))
+        for first, stop in itertools.pairwise([0, *np.flatnonzero(rows["ends_week"]) + 1]):
+            rrc = 1 - broken[first:stop].sum() / max(judged[first:stop].sum(), 1)
+            if not rows["in_full_week"][first] and rrc < required:
+                self.warnings.append(
+                    f"{self.index[first]:%Y-%m-%d} to {self.index[stop - 1]:%Y-%m-%d} is no full "
+                    f"week, so it counts only at the 100% target, yet the source complies just "
+                    f"{rrc:.1%} there. More data, or another week_start, may ask for more battery."
+                )
 
     @property
     def laps(self) -> int:

@@ -111,10 +111,9 @@ class DayProgram:
     def _add_power(self, battery: LinearBattery, prices: Prices | None) -> None:
         program, count, task = self.program, len(self.rows), self.task
         self.charge_limit = battery.charge.max_kw / task.rated_kw
+        self.discharge_limit = battery.discharge.max_kw / task.rated_kw
         self._max_charge = np.minimum(self._source, self.charge_limit)
-        self._max_discharge = np.minimum(
-            self._output_cap - self._source, battery.discharge.max_kw / task.rated_kw
-        )
+        self._max_discharge = np.minimum(self._output_cap - self._source, self.discharge_limit)
         tie_break = 0.0 if self.relaxed else THROUGHPUT_COST
         costs = prices or Prices(0, 0, 0, 0)
         self._charge = program.variables(count, 0, self._max_charge, costs.charge + tie_break)
@@ -208,8 +207,8 @@ class DayProgram:
         # A battery at rest is most of the answer, and spares the solver two steps in three.
         program.start_from(energy, np.r_[self._balance, opening])
 
-    def solve(self) -> DayPlan:
-        """The best plan found in which no scan both charges and discharges."""
+    def _without_burning(self) -> Floats:
+        """The best values found in which no scan both charges and discharges."""
         values = self.program.solve()
         # With losses, doing both at once burns energy, which no real battery can do.
         for attempt in range(0 if self.relaxed else 3):
@@ -223,6 +222,10 @@ class DayProgram:
             self.program.set_bounds(self._charge, 0, self._max_charge)
             self.program.set_bounds(self._discharge, 0, self._max_discharge)
             values = self.program.solve()
+        return values
+
+    def solve(self) -> DayPlan:
+        values = self._without_burning()
         power = values[self._discharge] - values[self._charge]
         if self._curtail[0] >= 0:
             power -= values[self._curtail]
