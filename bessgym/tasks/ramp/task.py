@@ -121,6 +121,11 @@ class RampTask(Task[RampSettings]):
             )
         return per_scan
 
+    def _limits(self) -> tuple[float, float]:
+        """The allowed rise and fall per scan."""
+        direction, limit = self.settings.direction, self.limit_per_scan
+        return NO_LIMIT if direction == "down" else limit, NO_LIMIT if direction == "up" else limit
+
     def _rule_text(self) -> str:
         settings, scan = self.settings, duration_text(self.step_s)
         ramps = "ramps" if settings.direction == "both" else f"ramps {settings.direction}"
@@ -190,8 +195,7 @@ class RampTask(Task[RampSettings]):
         spec = RampSpec.at(records)
         settings.battery.write(spec.battery, self.step_s, self.rated_kw)
         spec.rated_kw, spec.per_rated_kw = self.rated_kw, 1 / self.rated_kw
-        spec.ramp_up = NO_LIMIT if settings.direction == "down" else self.limit_per_scan
-        spec.ramp_down = NO_LIMIT if settings.direction == "up" else self.limit_per_scan
+        spec.ramp_up, spec.ramp_down = self._limits()
         spec.tolerance, spec.required_rrc = settings.tolerance, settings.required_rrc
         spec.penalty, spec.max_replacements = settings.penalty, settings.max_replacements
         spec.holds_ramp, spec.curtails = settings.action == "offset", settings.curtail
@@ -230,9 +234,9 @@ class RampTask(Task[RampSettings]):
 
     def raw_violations(self) -> Flags:
         """The scans at which the source alone would break the limit."""
-        spec = RampSpec.at(self.spec)
+        up, down = self._limits()
         change = np.diff(self.rows["source"], prepend=0.0)
-        return self.rows["measured"] & ((change > spec.ramp_up) | (-change > spec.ramp_down))
+        return self.rows["measured"] & ((change > up) | (-change > down))
 
     def busy_starts(self, episode_steps: int) -> Ints:
         """Each raw violation nominates a start some way before it."""
