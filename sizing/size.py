@@ -68,6 +68,8 @@ def size(
     answer, best = study.conclude(results)
     if best is not None and best.foresight and best.capacity_kwh:
         answer += f" {best.policy} knows the future here, so a real controller may need more."
+    if best is not None and any("widen" in note for note in best.notes):
+        answer += " That size is on the edge of the range that was tried."
     answer += bound.site.caveat
     notes = [*bound.notes, *study.notes]
     if any(entrant.tuned for entrant in entrants):

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,13 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 
-from bessgym.envs.simulate import simulate
+from bessgym.envs.simulate import Run, run_sizes, simulate
 from bessgym.experiments.benchmarks.timing import Peers, Ratio, cpu_s, fresh_process
 from bessgym.policies import SocFollowing
 from bessgym.policies.optimal.ramp.two_step import least_size
 from bessgym.site.site import Site
-from bessgym.tasks.base import make_task
+from bessgym.sizing.sweep import Sweep
+from bessgym.tasks.base import Size, make_task
 
 MINUTES_A_YEAR = 525_600
 # The peers' rule: steer to half charge, within the ramp limit.
@@ -30,6 +32,8 @@ def peer_site(peers: Peers, years: int = 1) -> Site:
 def measure(peers: Peers) -> Iterator[Ratio]:
     site = peer_site(peers)
     yield from _steps(peers, site)
+    yield from _sweep(peers, site)
+    yield from _network(site)
     yield from _envs(peers, site)
     task: Any = make_task("ramp", site, {"battery": "ideal"})
     peer_s, ours_s = (
@@ -48,10 +52,38 @@ def _steps(peers: Peers, site: Site) -> Iterator[Ratio]:
     for battery in ("second-life-nmc", "sony-lfp"):
         task = make_task("ramp", site, {"battery": battery})
         peer_ns = 1e3 * peers.run("simses", "--steps", "100000")["us_per_step"]
-        run_s = cpu_s(lambda task=task: simulate(task, RULE, capacity_kwh=500).metrics, 21)  # type: ignore[misc]
+        run_s = cpu_s(partial(simulate, task, RULE, capacity_kwh=500), 21)
         ours_ns = 1e9 * run_s / MINUTES_A_YEAR
         what = f"simulate, {battery}, per step"
         yield Ratio(what, f"{ours_ns:.1f} ns", f"simses {peer_ns:.0f} ns", peer_ns / ours_ns, 150)
+
+
+def _sweep(peers: Peers, site: Site) -> Iterator[Ratio]:
+    task, runs = make_task("ramp", site), list[Run]()
+
+    def evaluate(sizes_kwh: list[float]) -> list[Run]:
+        runs.extend(run_sizes(task, RULE, list(map(Size, sizes_kwh)), stop_on_failure=True))
+        return runs[-len(sizes_kwh) :]
+
+    peer_ns = 1e3 * peers.run("simses", "--steps", "100000")["us_per_step"]
+    sweep_ns = (
+        1e9 * cpu_s(lambda: Sweep(evaluate, 1.67, 2500).smallest(), 4) * 5
+    )  # five sweeps in `runs`
+    judged, taken = len(runs) * MINUTES_A_YEAR, sum(run.steps for run in runs)
+    # A failed run stops early, so a sweep judges more steps than it takes.
+    for what, steps in (("judged", judged), ("taken", taken)):
+        ours, peer = f"{sweep_ns / steps:.1f} ns", f"simses {peer_ns:.0f} ns"
+        yield Ratio(f"sweep, per step {what}", ours, peer, peer_ns * steps / sweep_ns, 500)
+
+
+def _network(site: Site) -> Iterator[Ratio]:
+    task = make_task("ramp", site)
+    network_s, rule_s = (
+        cpu_s(partial(simulate, task, policy, capacity_kwh=100), 11)
+        for policy in ("learned", "mlserrc")
+    )
+    ours, peer = f"{1e3 * network_s:.0f} ms", f"mlserrc {1e3 * rule_s:.0f} ms"
+    yield Ratio("a year under the network", ours, peer, network_s / rule_s, 4, False)
 
 
 def _envs(peers: Peers, site: Site) -> Iterator[Ratio]:
@@ -92,7 +124,7 @@ def _study(peers: Peers, site: Site) -> Iterator[Ratio]:
         peer_s = peers.run_once("pysam", "smoother")["cpu_s"]
         one, ten = study(site), study(peer_site(peers, 10))
     ours, peer = f"{one['cpu_s']:.1f} s", f"PySAM's smoother {peer_s:.1f} s"
-    yield Ratio("size ramp, one year", ours, peer, one["cpu_s"] / peer_s, 0.5, False)
+    yield Ratio("size ramp, one year", ours, peer, one["cpu_s"] / peer_s, 0.25, False)
     yield Ratio("its peak memory", "", "", one["peak_gb"], 1, False, " GB")
     growth = ten["cpu_s"] / one["cpu_s"]
     yield Ratio(

@@ -1,5 +1,6 @@
 """Sizing for the firming task: the most revenue within the fluctuation constraint, by battery."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,11 @@ from bessgym.sizing.study import Job, Study
 from bessgym.tasks.base import Size
 from bessgym.tasks.firming.task import SIZE_RANGE_H, FirmingTask
 from bessgym.units import number_text, significant
+
+# A policy that only calms the output needs far less than the paper's smallest size.
+SMALLEST_H = 0.01
+# The share of its life at which a chosen battery is tried again.
+AGED = 0.9
 
 
 def _revenue_lost(run: Run) -> float:
@@ -35,7 +41,7 @@ class FirmingStudy(Study[FirmingTask]):
 
     @staticmethod
     def size_range(task: FirmingTask) -> tuple[float, float]:
-        return SIZE_RANGE_H[0] * task.rated_kw, SIZE_RANGE_H[1] * task.rated_kw
+        return SMALLEST_H * task.rated_kw, SIZE_RANGE_H[1] * task.rated_kw
 
     def jobs(self, entrants: list[Entrant]) -> list[Job]:
         policies = [entrant.policy for entrant in entrants]
@@ -79,6 +85,11 @@ class FirmingStudy(Study[FirmingTask]):
         if result.capacity_kwh and self._beside_lp:
             planned = run_sizes(run.task, FirmingOptimum(), [run.size])[0]
             result.metrics["lp_revenue_change"] = planned.metrics["revenue_change"]
+        if result.capacity_kwh and result.feasible:
+            aged = run_sizes(run.task, run.policy, [replace(run.size, life_used=AGED)])[0]
+            result.metrics["passes_when_aged"] = aged.feasible
+            if not aged.feasible:
+                result.notes.append(f"it passes when new, but not with {AGED:.0%} of its life used")
         if result.capacity_kwh and result.metrics["revenue_change"] < 0:
             result.notes.append("its best size earns less than curtailing does")
         return result
@@ -118,7 +129,12 @@ class FirmingStudy(Study[FirmingTask]):
         return result
 
     def _sizes_kwh(self) -> list[float]:
-        return even_sizes(*self.sizer.size_range(self.task))
+        """The paper's grid, unless the user set the range."""
+        low_kwh, high_kwh = self.sizer.size_range(self.task)
+        paper_kwh = significant(SIZE_RANGE_H[0] * self.task.rated_kw)
+        if low_kwh == significant(SMALLEST_H * self.task.rated_kw) and paper_kwh < high_kwh:
+            low_kwh = paper_kwh
+        return even_sizes(low_kwh, high_kwh)
 
     def _optimum(self, goal: Goal) -> SizeResult:
         from scipy.optimize import minimize_scalar
@@ -196,6 +212,8 @@ class FirmingStudy(Study[FirmingTask]):
             )
         part = metrics["battery_share_of_change"]
         role = ": it serves only to keep fluctuations down" if part < 0 else ""
+        if not metrics["passes_when_aged"]:
+            even += " This size keeps the constraint when new, but not near the end of its life."
         return (
             f"Best: {what}, which changes {change}. Not curtailing alone gives {free}; the "
             f"battery's own part is {part:+.1%}{role}. {even}"

@@ -123,7 +123,7 @@ def test_added_rest_spreads_the_cycling_over_a_longer_day():
     )
     assert long.metrics["wear"] - short.metrics["wear"] == pytest.approx(10 / (15 * 8760))
     assert len(long.trace) == len(short.trace) + 36000
-    assert any("demand.idle_h=23" in note for note in short.notes)
+    assert any("demand.idle_h=23" in warning for warning in short.warnings)
 
 
 @pytest.mark.parametrize(

@@ -171,6 +171,11 @@ class FirmingTask(Task[FirmingSettings]):
                 f"At the prices in {name} the curtailed plant earns nothing, so there is no "
                 "revenue to compare with. Check that column, or --set price_per_kwh=0.08."
             )
+        if (peak := rows["source"].max()) < 0.95:
+            self.warnings.append(
+                f"The PV peaks at {peak:.0%} of its rating, and the baseline is curtailed to a "
+                "share of the rating, not of that peak. Give --rated-kw the plant's AC peak."
+            )
         if self.step_s > MINUTE_S:
             self.warnings.append(
                 f"Steps of {step} hide the fluctuations from minute to minute that the constraint "

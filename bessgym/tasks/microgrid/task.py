@@ -74,6 +74,12 @@ class MicrogridTask(Task[MicrogridSettings]):
         if self.data_years == 1:
             days = len(self.rows) * self.step_s / DAY_S
             data = f"One year of {days:.0f} days repeats, so a poorer year is not allowed for"
+            if round(days) == 366:
+                same_share_h = settings.island_hours * 366 / 365
+                data += (
+                    ". Its leap day makes the hours easier to reach, and sizes a few percent "
+                    f"smaller; island_hours={same_share_h:.0f} asks for the same share of time"
+                )
         rule = (
             f"Rule: {settings.island_hours:g} hours without import in each of {settings.years} "
             f"years, judged on means over {duration_text(self.step_s)}. {data}."

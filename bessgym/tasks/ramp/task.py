@@ -169,8 +169,9 @@ class RampTask(Task[RampSettings]):
         for first, stop in itertools.pairwise([0, *np.flatnonzero(rows["ends_week"]) + 1]):
             rrc = 1 - broken[first:stop].sum() / max(judged[first:stop].sum(), 1)
             if not rows["in_full_week"][first] and rrc < required:
+                days = dict.fromkeys(self.index[[first, stop - 1]].strftime("%Y-%m-%d"))
                 self.warnings.append(
-                    f"{self.index[first]:%Y-%m-%d} to {self.index[stop - 1]:%Y-%m-%d} is no full "
+                    f"{' to '.join(days)} is no full "
                     f"week, so it counts only at the 100% target, yet the source complies just "
                     f"{rrc:.1%} there. More data, or another week_start, may ask for more battery."
                 )
