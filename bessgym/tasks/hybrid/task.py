@@ -87,8 +87,8 @@ class HybridTask(Task[HybridSettings]):
             text += f" {idle_h:g} h of rest follow the data."
         if cycles.days < 0.99:
             self.warnings.append(
-                f"Sizes and costs per day take these {duration_text(cycles.days * DAY_S)} to repeat around "
-                f"the clock; if the rest of the day is idle, --set "
+                f"Sizes and costs per day take these {duration_text(cycles.days * DAY_S)} to "
+                "repeat around the clock; if the rest of the day is idle, --set "
                 f"demand.idle_h={idle_h + 24 * (1 - cycles.days):.3g}."
             )
         return text
