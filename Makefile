@@ -32,9 +32,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.core: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q -e .
+	$(BIN)/pip install -q --no-compile -e .
 	touch $@
 
 .venv/.test: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q $(TORCH) -e ".[cluster,rl,test]"
+	$(BIN)/pip install -q --no-compile $(TORCH) -e ".[cluster,rl,test]"
 	touch $@ .venv/.core
