@@ -57,13 +57,15 @@ class Terms:
     """For each spell, the state of charge moved by one nameplate of AC energy."""
     value_per_kwh: float
     """Worth of energy delivered, beside its price."""
-    end_value: float
-    """Worth of one capacity of charge left at the end, per kWh of nameplate."""
+    end_value: float | Floats
+    """Worth of one capacity of charge left at the end, per kWh of nameplate; or by layer."""
     least_charged: float = 0.0
     """AC energy that must be taken in; any less costs `shortfall_per_kwh`."""
     shortfall_per_kwh: float = 0.0
     other_wear: float = 0.0
     """Life used beside that which the layers count."""
+    wear_weight: float = 1.0
+    """Multiplies the cost of wear."""
 
 
 @dataclass(frozen=True)
@@ -136,11 +138,11 @@ class SpellProgram:
                 program.add_up(inflow, passed[along], outer[along])
                 swings_kwh, rising = np.add.reduceat(swings_kwh, firsts), rising[firsts]
             program.constrain(0, 0, (-1, own_inflow), (1, moved), (1, passed))
-        held_at_start, self._held_at_end = np.array(ends).T
-        program.constrain_sum(above_floor, above_floor, (1, held_at_start))
+        self._held_at_start, self._held_at_end = np.array(ends).T
+        self._start_row = program.constrain_sum(above_floor, above_floor, (1, self._held_at_start))
 
         self._wear = program.variables(1, -math.inf, cost=TIE_BREAK)
-        self._wear_cost, self._shortfall = program.variables(1, cost=1.0), program.variables(1)
+        self._wear_cost, self._shortfall = program.variables(1), program.variables(1)
         # Wear is so small a number that the solver would take it for zero, so it counts in money.
         self._money_per_life = max(max(slope for _, slope in cost_lines), 1.0)
         half_cycles = zip(-self._money_per_life * layers.wear / 2, moves, strict=True)
@@ -152,6 +154,12 @@ class SpellProgram:
             0, math.inf, (1, self._shortfall), (1, self._energy[spells.block_charges])
         )
 
+    def restart(self, spells: Spells, held: Floats) -> None:
+        """Take other spells of the same `shape`, and each layer's charge. For `least_kwh` 0."""
+        self.spells, self._above_floor = spells, float(held.sum())
+        self.program.set_row_bounds(self._start_row, -math.inf, math.inf)
+        self.program.set_bounds(self._held_at_start, held, held)
+
     def solve(self, terms: Terms) -> Flows:
         program, spells = self.program, self.spells
         for row, total, ratio in zip(
@@ -161,6 +169,7 @@ class SpellProgram:
         worth = np.where(spells.block_charges, 0.0, terms.value_per_kwh) + spells.block_price
         program.set_costs(self._energy, np.where(spells.block_charges, worth, -worth))
         program.set_costs(self._held_at_end, -terms.end_value)
+        program.set_costs(self._wear_cost, terms.wear_weight)
         program.set_costs(self._shortfall, terms.shortfall_per_kwh)
         program.set_bounds(self._energy, 0, terms.reach)
         program.set_row_bounds(self._charged_row, terms.least_charged, math.inf)

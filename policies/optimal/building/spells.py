@@ -27,6 +27,11 @@ class Spells:
         self.spell_charges = self.surplus[self.spell_starts]
         self.surplus_kwh = float(self.offered_kw[self.surplus].sum() * step_h)
 
+    @property
+    def shape(self) -> tuple[bool, bytes]:
+        """Spells of one shape have programs with the same rows and variables."""
+        return bool(self.surplus[0]), self.spell_of_block.tobytes()
+
     def reach_kw(self, charge_kw: float, discharge_kw: float) -> Floats:
         """The most that a battery with these limits can move in each step."""
         return np.minimum(self.offered_kw, np.where(self.surplus, charge_kw, discharge_kw))

@@ -54,9 +54,10 @@ class SplitProgram:
         # charges: it has one per block, and limits within a block are added when broken.
         firsts = np.arange(0, count, BLOCK)
         self._battery_stored, stored = (program.variables(n + 1) for n in (len(firsts), count))
+        self._ultracap_stored = stored
         self._battery_gain, gain = cycles.gain(battery.efficiency), cycles.gain(ultracap.efficiency)
         program.constrain(0, 0, (1, stored[1:]), (-1, stored[:-1]), (-gain, self._met[1]))
-        blocks = np.minimum(firsts + np.arange(BLOCK)[:, None], count)
+        blocks = np.minimum(firsts + np.arange(min(BLOCK, count))[:, None], count)
         gained = zip(
             np.r_[-self._battery_gain, 0][blocks], np.r_[self._met[0], -1][blocks], strict=True
         )
@@ -137,13 +138,19 @@ class SplitProgram:
         device, duration_h = problem.devices[0], problem.cycles.duration_h[broken]
         deepest = np.minimum(device.window / device.efficiency, device.c_rate * duration_h)
         depth = np.minimum(battery_kwh[broken] / capacity_kwh, deepest)
-        cycling, calendar = battery.life.cycling_wear(depth, duration_h), calendar[broken]
+        self._add_wear_planes(broken, depth)
+        return True
+
+    def _add_wear_planes(self, half_cycles: Ints, depth: Floats) -> None:
+        battery, cycles = self.problem.settings.battery, self.problem.cycles
+        price, duration_h = battery.price_per_kwh / cycles.days, cycles.duration_h[half_cycles]
+        cycling = battery.life.cycling_wear(depth, duration_h)
+        calendar = battery.life.calendar_wear_per_h * duration_h
         power, scale = battery.life.alpha + battery.life.beta, price * self._kwh / self._money
         per_kwh = scale * power * cycling / depth
         per_size = scale * ((power - 1) * cycling + calendar)
-        terms = (per_kwh, self._met[0, broken]), (-1, self._wear_cost[broken])
+        terms = (per_kwh, self._met[0, half_cycles]), (-1, self._wear_cost[half_cycles])
         self._limit(0, "wear", per_size, 0.0, *terms)
-        return True
 
     def _limit(
         self, place: int, limit: str, per_size: Floats | float, spare: Floats | float, *terms: Term
