@@ -97,7 +97,9 @@ class _Planner:
             del self._programs[next(iter(self._programs))]
         rainflow = now.battery.ageing.rainflow
         path = np.r_[rainflow.reversals[: rainflow.open_count], now.battery.soc]
-        program.restart(spells, held_by_layer(self._layers.width, path - self._spec.battery.soc_min))
+        program.restart(
+            spells, held_by_layer(self._layers.width, path - self._spec.battery.soc_min)
+        )
         return program
 
     def _terms(self, spells: Spells, now: BuildingState, step: int, import_price: float) -> Terms:

@@ -146,7 +146,7 @@ class HorizonProgram(SplitProgram):
         )
 
     def pull_to_middle(self, pull: float) -> None:
-        """A cost that grows with the square of the ultracapacitor's last distance from half full."""
+        """A cost that grows with the square of the ultracapacitor's distance from half full."""
         half = 0.5 * self._devices[1].window * self._sizes_kwh[1] / self._kwh
         slopes = pull * (np.arange(PULL_PIECES) + 0.5) / PULL_PIECES
         costs = np.tile(slopes, 2) * self._first_wear_per_kwh * self._kwh / self._money

@@ -36,7 +36,9 @@ def test_it_keeps_the_charge_for_the_peak_price():
     tariff = {"import_per_kwh": 0.1, "peak_per_kwh": 0.9}
     given = {"capacity_kwh": 100, "soc": 0, "max_wasted_share": 0, "tariff": tariff, **IDEAL}
     trace = simulate("building", "mpc", clean_days([60] * 4), **given).trace
-    assert trace["storage_kw"].iloc[24:72].between_time("17:00", "20:00").sum() == pytest.approx(120)
+    assert trace["storage_kw"].iloc[24:72].between_time("17:00", "20:00").sum() == pytest.approx(
+        120
+    )
 
 
 def test_no_battery_stores_nothing():
