@@ -15,7 +15,7 @@ from bessgym.tasks.building.task import BuildingTask, objective
 from bessgym.units import HOUR_S, YEAR_S, significant
 
 # The default battery holds the surplus of this share of the days that have one.
-DAYS_HELD = 0.995
+DAYS_HELD = 0.99
 
 
 class BuildingScoring(Scoring):
