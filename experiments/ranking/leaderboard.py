@@ -201,9 +201,9 @@ def _columns(task: Task[Any], scoring: Scoring) -> tuple[Column, ...]:
         Column(task.headline, task.headline, scoring.style),
         Column("low_95", "95% from", scoring.style),
         Column("high_95", "to", scoring.style),
-        Column("gap_closed", "gap closed", ".0%"),
+        Column("gap_closed", "gap closed", "z.0%"),
         Column("violations", scoring.violations_title),
-        Column("wear", "life used", ".1%"),
+        Column("wear", "life used", ".2%"),
         Column("us_per_decision", "µs a decision", digits=2),
     )
 
