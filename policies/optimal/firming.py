@@ -65,8 +65,8 @@ def power_bands(task: FirmingTask, size: Size) -> tuple[Bands, Bands]:
     return bands[0], bands[1]
 
 
-def _block_starts(rows: Records, step_s: float) -> Ints:
-    """Blocks end with the peak window, at a change of price, and after an hour."""
+def block_steps(rows: Records, step_s: float) -> Ints:
+    """Steps in each block. One ends with the peak window, at a new price, and after an hour."""
     place, price = np.arange(len(rows)), rows["price_per_kwh"]
     opens = np.r_[True, rows["in_peak"][1:] != rows["in_peak"][:-1]]
     repriced = np.r_[False, price[1:] != price[:-1]]
@@ -75,90 +75,118 @@ def _block_starts(rows: Records, step_s: float) -> Ints:
     else:
         longest_s = SHORTEST_BLOCK_S
     since_opening = place - np.maximum.accumulate(place * opens)
-    return np.flatnonzero(since_opening % max(round(longest_s / step_s), 1) == 0)
+    starts = np.flatnonzero(since_opening % max(round(longest_s / step_s), 1) == 0)
+    return np.diff(starts, append=len(rows))
 
 
 def plan_stretch(
     task: FirmingTask, rows: Records, state: Records, bands: tuple[Bands, Bands]
 ) -> StretchPlan:
-    """The best actions over `rows`, true or forecast, from `state`."""
-    spec, now = FirmingSpec.at(task.spec), FirmingState.at(state)
-    starts = _block_starts(rows, task.step_s)
-    steps = np.diff(starts, append=len(rows))
-    hours, count = steps * task.step_s / HOUR_S, len(starts)
-
-    def mean(values: Floats) -> Floats:
-        return np.add.reduceat(values, starts) / steps
-
-    source, price = np.minimum(rows["source"], spec.source_cap), rows["price_per_kwh"]
-    value = price * (1 + 2 * spec.line_loss * (rows["load"] - source))
-    value += spec.peak_price_per_kwh * rows["in_peak"]
-    curvature = np.maximum(mean(price), 0) * spec.line_loss
-    # Charging follows the sun within a block, so that it never needs the grid.
-    usable = np.minimum(source, bands[0].edges[-1])
-    sun = mean(usable)
-    shape = usable / np.repeat(np.where(sun > 0, sun, 1), steps)
-    # At a negative price, both ways at once would be paid for burning energy.
-    outlet = np.where(mean(value) > 0, np.inf, 0)
-
-    program, flows = Program(), []
-    ways = ((-1, bands[0], sun, mean(value * shape)), (1, bands[1], outlet, mean(value)))
-    for sign, way, most, worth in ways:
-        for low, high, stored in zip(way.edges[:-1], way.edges[1:], way.stored, strict=True):
-            earns = hours * (sign * worth - curvature * (low + high))
-            power = program.variables(count, high=np.clip(most - low, 0, high - low), cost=-earns)
-            flows.append((sign, power, earns, sign * stored * hours))
-    battery = spec.battery
-    capacity_h = now.battery.soh * now.battery.nameplate_kwh / task.rated_kw
-    energy = program.variables(count, battery.soc_min * capacity_h, battery.soc_max * capacity_h)
-    program.set_costs(energy[-1:], -spec.stored_price_per_kwh)
-    opening = np.r_[now.battery.soc * capacity_h, np.zeros(count - 1)]
-    drains = [(drain, power) for _, power, _, drain in flows]
-    program.constrain(opening, opening, (1, energy), (-1, np.r_[-1, energy[:-1]]), *drains)
-    discharges = [(drain, power) for sign, power, _, drain in flows if sign > 0]
-    _price_wear(program, task, now, hours, energy, discharges)
-
-    solution = program.solve()
-    net = sum(sign * solution[power] for sign, power, _, _ in flows)
-    actions = np.repeat(net, steps)
-    money = sum(earns @ solution[power] for _, power, earns, _ in flows)
-    money += spec.stored_price_per_kwh * (solution[energy[-1]] - opening[0])
-    actions = np.where(actions < 0, actions * shape, actions)
-    return StretchPlan(actions.astype(np.float32), float(money * task.rated_kw))
+    """The best actions over `rows` from `state`."""
+    program = StretchProgram(task, block_steps(rows, task.step_s), state, bands)
+    stored_price_per_kwh = FirmingSpec.at(task.spec).stored_price_per_kwh
+    return program.solve(rows, FirmingState.at(state).battery.soc, stored_price_per_kwh)
 
 
-def _price_wear(
-    program: Program,
-    task: FirmingTask,
-    now: FirmingState,
-    hours: Floats,
-    energy: Ints,
-    discharges: list[tuple[Floats, Ints]],
-) -> None:
-    """Life goes linearly with discharge and stored energy, and is free up to the longest life."""
-    settings, battery = task.settings, FirmingSpec.at(task.spec).battery
-    nameplate_h = now.battery.nameplate_kwh / task.rated_kw
-    per_drawn = settings.battery.cycling.least_fade_per_cycle * battery.life_per_fade / nameplate_h
-    idle_per_h = battery.ageing.rest_fade_per_s * HOUR_S * battery.life_per_fade
-    low, high = np.interp(
-        [battery.soc_min, battery.soc_max], np.linspace(0, 1, len(idle_per_h)), idle_per_h
-    )
-    per_soc = (high - low) / (battery.soc_max - battery.soc_min)
-    free_per_h = HOUR_S / YEAR_S / settings.max_life_years - (low - per_soc * battery.soc_min)
-    # The slope of the yearly cost against yearly wear, between the longest life and half of it.
-    life_years, rate = settings.max_life_years, settings.discount_rate
-    slope = life_years * (
-        capital_recovery_factor(rate, life_years / 2) - capital_recovery_factor(rate, life_years)
-    )
-    # Wear is counted in money, which keeps the row's numbers near those of the others.
-    money = slope * now.investment / task.rated_kw
-    program.constrain_sum(
-        -np.inf,
-        money * free_per_h * hours.sum(),
-        (money * per_soc * hours / (now.battery.soh * nameplate_h), energy),
-        *((money * per_drawn * drain, power) for drain, power in discharges),
-        (-1, program.variables(1, cost=1.0)),
-    )
+class StretchProgram:
+    """Built for blocks of given lengths and a battery's health; each `solve` starts from the last.
+
+    `reserve` is the SOC that is left unused at either end of the window.
+    """
+
+    def __init__(
+        self,
+        task: FirmingTask,
+        steps: Ints,
+        state: Records,
+        bands: tuple[Bands, Bands],
+        reserve: float = 0.0,
+    ) -> None:
+        now, battery = FirmingState.at(state), FirmingSpec.at(task.spec).battery
+        self._task, self._steps, self._bands = task, steps, bands
+        hours = self._hours = steps * task.step_s / HOUR_S
+        program, count = Program(), len(steps)
+        self._program, self._flows, drains = program, [], []
+        for sign, way in zip((-1, 1), bands, strict=True):
+            for low, high, stored in zip(way.edges[:-1], way.edges[1:], way.stored, strict=True):
+                power = program.variables(count)
+                self._flows.append((sign, power, low, high))
+                drains.append((sign * stored * hours, power))
+        self._capacity_h = now.battery.soh * now.battery.nameplate_kwh / task.rated_kw
+        ends = np.array([battery.soc_min + reserve, battery.soc_max - reserve]) * self._capacity_h
+        energy = self._energy = program.variables(count, *ends)
+        self._balance = program.constrain(0, 0, (1, energy), (-1, np.r_[-1, energy[:-1]]), *drains)
+        self._price_wear(now, drains[len(bands[0].stored) :])
+
+    def _price_wear(self, now: FirmingState, discharges: list[tuple[Floats, Ints]]) -> None:
+        """Life goes linearly with discharge and stored energy, and is free up to the longest."""
+        task, program, hours = self._task, self._program, self._hours
+        settings, battery = task.settings, FirmingSpec.at(task.spec).battery
+        nameplate_h = now.battery.nameplate_kwh / task.rated_kw
+        fade_per_cycle = settings.battery.cycling.least_fade_per_cycle
+        per_drawn = fade_per_cycle * battery.life_per_fade / nameplate_h
+        idle_per_h = battery.ageing.rest_fade_per_s * HOUR_S * battery.life_per_fade
+        low, high = np.interp(
+            [battery.soc_min, battery.soc_max], np.linspace(0, 1, len(idle_per_h)), idle_per_h
+        )
+        per_soc = (high - low) / (battery.soc_max - battery.soc_min)
+        free_per_h = HOUR_S / YEAR_S / settings.max_life_years - (low - per_soc * battery.soc_min)
+        # The slope of the yearly cost against yearly wear, between the longest life and half of it.
+        life_years, rate = settings.max_life_years, settings.discount_rate
+        slope = life_years * (
+            capital_recovery_factor(rate, life_years / 2)
+            - capital_recovery_factor(rate, life_years)
+        )
+        # Wear is counted in money, which keeps the row's numbers near those of the others.
+        money = slope * now.investment / task.rated_kw
+        self._money_per_life, self._free_money = money, money * free_per_h * hours.sum()
+        self._wear_row = program.constrain_sum(
+            -np.inf,
+            self._free_money,
+            (money * per_soc * hours / (now.battery.soh * nameplate_h), self._energy),
+            *((money * per_drawn * drain, power) for drain, power in discharges),
+            (-1, program.variables(1, cost=1.0)),
+        )
+
+    def solve(
+        self, rows: Records, soc: float, stored_price_per_kwh: float, spare_life: float = 0.0
+    ) -> StretchPlan:
+        """`rows` are true or forecast. `spare_life` is free wear that earlier days left unused."""
+        spec, program, steps = FirmingSpec.at(self._task.spec), self._program, self._steps
+        starts = np.cumsum(steps) - steps
+
+        def mean(values: Floats) -> Floats:
+            return np.add.reduceat(values, starts) / steps
+
+        source, price = np.minimum(rows["source"], spec.source_cap), rows["price_per_kwh"]
+        value = price * (1 + 2 * spec.line_loss * (rows["load"] - source))
+        value += spec.peak_price_per_kwh * rows["in_peak"]
+        curvature = np.maximum(mean(price), 0) * spec.line_loss
+        # Charging follows the sun within a block, so that it never needs the grid.
+        usable = np.minimum(source, self._bands[0].edges[-1])
+        sun = mean(usable)
+        shape = usable / np.repeat(np.where(sun > 0, sun, 1), steps)
+        # At a negative price, both ways at once would be paid for burning energy.
+        outlet = np.where(mean(value) > 0, np.inf, 0)
+
+        ways, flows = {-1: (sun, mean(value * shape)), 1: (outlet, mean(value))}, []
+        for sign, power, low, high in self._flows:
+            most, worth = ways[sign]
+            earns = self._hours * (sign * worth - curvature * (low + high))
+            program.set_bounds(power, 0, np.clip(most - low, 0, high - low))
+            program.set_costs(power, -earns)
+            flows.append((sign, power, earns))
+        opening, free_money = soc * self._capacity_h, self._money_per_life * spare_life
+        program.set_costs(self._energy[-1:], -stored_price_per_kwh)
+        program.set_row_bounds(self._balance[:1], opening, opening)
+        program.set_row_bounds(self._wear_row, -np.inf, self._free_money + free_money)
+
+        solution = program.solve()
+        actions = np.repeat(sum(sign * solution[power] for sign, power, _ in flows), steps)
+        money = sum(earns @ solution[power] for _, power, earns in flows)
+        money += stored_price_per_kwh * (solution[self._energy[-1]] - opening)
+        actions = np.where(actions < 0, actions * shape, actions)
+        return StretchPlan(actions.astype(np.float32), float(money * self._task.rated_kw))
 
 
 class FirmingOptimum(Optimum):

@@ -104,6 +104,7 @@ class IslandProgram:
         )
         cuts = np.searchsorted(self.spell[self.short], np.arange(1, spells))
         deficits_kwh = np.split(-net_kw[self.short] * step_h, cuts)
+        self.served_rows = lp.highs.getNumRow() + np.arange(spells)
         for spell, steps in enumerate(np.split(self.islanded, cuts)):
             served = (deficits_kwh[spell], steps), (1, self.partial[spell])
             lp.constrain_sum(0, 0, *served, (-self.discharge_efficiency, self.drawn[spell]))
@@ -134,11 +135,13 @@ class IslandProgram:
         kwh_per_fade: float | None,
         start_kwh: float = 0.0,
         gift_kwh: float = 0.0,
+        kwh_per_hour: float | None = None,
     ) -> Dispatch:
         """Reach `hours`, or come nearest, with the most added energy less priced wear.
 
         With no price, wear alone is minimised. `start_kwh` is the charge above the window's floor
         at the start, and `gift_kwh` a charge that may arrive free at any time, as in new modules.
+        `kwh_per_hour` is what a missing hour costs, if hours are not to come first.
         """
         lp, net_kw, capacity_kwh = self.lp, self.net_kw, storage.capacity_kwh
         too_large = -net_kw > storage.discharge_kw
@@ -160,7 +163,7 @@ class IslandProgram:
             energy_weight, costs = 1.0, kwh_per_fade * fade_per_kwh - self.discharge_efficiency
         lp.set_costs(self.drawn.ravel(), np.tile(costs, self.spells))
         lp.set_costs(self.charged, energy_weight * self.surplus_share)
-        lp.set_costs(self.shortfall, SHORTFALL_CAPACITIES * capacity_kwh)
+        lp.set_costs(self.shortfall, kwh_per_hour or SHORTFALL_CAPACITIES * capacity_kwh)
         values = lp.solve()
 
         islanded, drawn_kwh = np.zeros(len(net_kw)), values[self.drawn].sum(axis=0)
@@ -176,3 +179,7 @@ class IslandProgram:
             added_kwh=self.discharge_efficiency * drawn_kwh.sum()
             - self.surplus_share * charged_kwh,
         )
+
+    def cover_costs(self) -> Floats:
+        """At each step, what one more kWh for a deficit would cost the plan last solved."""
+        return -np.array(self.lp.highs.getSolution().row_dual)[self.served_rows][self.spell]

@@ -16,17 +16,8 @@ class YearPrograms:
         self._built: dict[int, tuple[tuple[float, float], IslandProgram]] = {}
 
     def at(self, year: int, capacity_kwh: float, soh: float) -> tuple[IslandProgram, Storage]:
-        task, battery = self.task, self.task.settings.battery
-        linear = linearise(task.spec["battery"], capacity_kwh)
-        charge, discharge = (
-            round(way.best_efficiency + 1e-4 if self.relaxed else way.efficiency, 4)
-            for way in (linear.charge, linear.discharge)
-        )
-        power_kw = task.power_kw(capacity_kwh)
-        layers = wear_layers(battery, soh)
-        storage = Storage(
-            capacity_kwh * soh, battery.charge_power_share * power_kw, power_kw, *layers
-        )
+        task, storage = self.task, storage_at(self.task, capacity_kwh, soh)
+        charge, discharge = efficiencies(task, capacity_kwh, self.relaxed)
         year %= task.data_years
         if year not in self._built or self._built[year][0] != (charge, discharge):
             rows = task.year_rows(year)
@@ -37,6 +28,22 @@ class YearPrograms:
             )
             self._built[year] = (charge, discharge), program
         return self._built[year][1], storage
+
+
+def efficiencies(task: MicrogridTask, capacity_kwh: float, relaxed: bool) -> tuple[float, float]:
+    """Charging and discharging."""
+    linear = linearise(task.spec["battery"], capacity_kwh)
+    charge, discharge = (
+        round(way.best_efficiency + 1e-4 if relaxed else way.efficiency, 4)
+        for way in (linear.charge, linear.discharge)
+    )
+    return charge, discharge
+
+
+def storage_at(task: MicrogridTask, capacity_kwh: float, soh: float) -> Storage:
+    battery, power_kw = task.settings.battery, task.power_kw(capacity_kwh)
+    layers = wear_layers(battery, soh)
+    return Storage(capacity_kwh * soh, battery.charge_power_share * power_kw, power_kw, *layers)
 
 
 def kwh_per_fade(task: MicrogridTask, capacity_kwh: float) -> float:
