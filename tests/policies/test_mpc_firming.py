@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+import bessgym
+from bessgym.experiments import bench
+from cases import pv_site
+from cases.firming import site
+
+LOSSLESS = {
+    "battery": "ideal",
+    "battery.converter.efficiency": 1,
+    "battery.soc_min": 0,
+    "battery.soc_max": 1,
+    "feeder.length_miles": 0,
+}
+
+
+@pytest.mark.parametrize("policy", ["mpc", "mpc-noisy", "mpc-perfect"])
+def test_all_but_the_reserves_goes_to_the_evening_peak(policy):
+    # 20 kWh less a tenth at either end are 16 kWh, which is 4 kW over the four hours.
+    day_kw = np.r_[np.zeros(360), 17 + 983 * np.sin(np.linspace(0, np.pi, 720)), np.zeros(360)]
+    run = bessgym.simulate(
+        "firming", policy, pv_site(np.tile(day_kw, 4)), capacity_kwh=20, **LOSSLESS
+    )
+    peak_kw = run.trace["storage_kw"].iloc[1440:].between_time("19:00", "22:59")
+    assert peak_kw.mean() == pytest.approx(4, rel=0.01)
+    assert run.metrics["fluctuation_rate"] == 0
+
+
+def test_it_meets_the_constraint_that_the_lp_ignores_and_needs_a_battery_for_that():
+    lp, mpc, empty = (
+        bessgym.simulate("firming", policy, site(), capacity_kwh=capacity_kwh)
+        for policy, capacity_kwh in (("lp", 1000), ("mpc", 1000), ("mpc", 0))
+    )
+    assert [run.feasible for run in (lp, mpc, empty)] == [False, True, False]
+    assert not empty.trace["storage_kw"].any()
+
+
+def test_the_gap_starts_at_curtailing_and_is_left_out_where_it_would_mislead():
+    def table(**given):
+        board = bench("firming", site(), policies=["none", "curtailed", "mpc", "lp"], **given)
+        return board.table.set_index("policy")
+
+    dear = table()
+    change, gap = dear["revenue_change"], dear["gap_closed"]
+    assert gap[["curtailed", "mpc", "lp"]].tolist() == pytest.approx(
+        [0, change["mpc"] / change["lp"], 1]
+    )
+    assert np.isnan(gap["none"])
+    assert table(price_per_kwh=0.01)["gap_closed"].isna().all()
