@@ -12,6 +12,7 @@ from bessgym.envs.control import Playback, Replanning
 from bessgym.envs.simulate import advance
 from bessgym.errors import InputError
 from bessgym.policies.mpc.base import Mpc
+from bessgym.policies.mpc.pace import seconds_at_pace
 from bessgym.policies.optimal.firming import StretchProgram, block_steps, power_bands
 from bessgym.records import Floats32, Ints, Records
 from bessgym.tasks.base import Size, Task
@@ -49,6 +50,9 @@ class MPC(Mpc):
         if not size.capacity_kwh:
             return Playback(np.zeros(1, np.float32))
         return Replanning(_Planner(self, task, size).plan)
+
+    def seconds_per_run(self, task: Task[Any], size: Size) -> float:
+        return seconds_at_pace(self, task, size, 2 * DAY_S)
 
 
 class _Planner:

@@ -11,6 +11,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from bessgym.envs.control import Playback, Replanning
 from bessgym.errors import InputError
 from bessgym.policies.mpc.base import Mpc
+from bessgym.policies.mpc.pace import seconds_at_pace
 from bessgym.policies.optimal.microgrid.program import IslandProgram, Storage
 from bessgym.policies.optimal.microgrid.years import efficiencies, kwh_per_fade, storage_at
 from bessgym.policies.rules.microgrid import BY_REACH, reach_action
@@ -59,6 +60,9 @@ class MPC(Mpc):
         if not size.capacity_kwh:
             return Playback(np.zeros(1, np.float32))
         return Replanning(_Planner(self, task, size).plan)
+
+    def seconds_per_run(self, task: Task[Any], size: Size) -> float:
+        return seconds_at_pace(self, task, size, 10 * min(self.replan_h, self.horizon_h) * HOUR_S)
 
 
 class _Planner:
