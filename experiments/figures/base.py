@@ -121,6 +121,12 @@ class Figures:
         return Chart("Charge and health", caption, figure)
 
 
+def place_of(run: Run) -> int:
+    """The style of a run's policy: its place in the task's lineup, or the first after that."""
+    names = policy_names(run.task)
+    return names.index(run.policy.name) if run.policy.name in names else len(names)
+
+
 def run_title(run: Run) -> str:
     return f"{run.policy.name} at {number_text(run.size.capacity_kwh)} kWh"
 

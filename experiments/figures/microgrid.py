@@ -6,7 +6,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from bessgym.envs.simulate import Run, run_sizes, simulate
-from bessgym.experiments.figures.base import Chart, Figures, run_title
+from bessgym.experiments.figures.base import Chart, Figures, place_of, run_title
 from bessgym.experiments.figures.style import bar_style, line_style, new_figure, plain
 from bessgym.sizing import Sizing
 
@@ -32,7 +32,7 @@ class MicrogridFigures(Figures):
 
     def of_run(self, run: Run) -> list[Chart]:
         runs = [(simulate(run.task, "opc0"), line_style(0))] if run.size.capacity_kwh else []
-        return [*self._compared([*runs, (run, line_style(3))]), self.worst_day(run)]
+        return [*self._compared([*runs, (run, line_style(place_of(run)))]), self.worst_day(run)]
 
     def _compared(self, runs: Styled) -> list[Chart]:
         stored = [(run, style) for run, style in runs if run.size.capacity_kwh]

@@ -7,7 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from bessgym.envs.simulate import Run, simulate
-from bessgym.experiments.figures.base import Chart, Figures, run_title
+from bessgym.experiments.figures.base import Chart, Figures, place_of, run_title
 from bessgym.experiments.figures.style import bar_style, clock, line_style, new_figure, plain
 from bessgym.sizing import Sizing
 from bessgym.units import duration_text
@@ -38,7 +38,7 @@ class RampFigures(Figures):
         figure = new_figure("start of the week", "compliance, %")
         rows = np.resize(run.task.rows[["ends_week", "in_full_week"]], run.steps)
         week = np.cumsum(rows["ends_week"]) - rows["ends_week"]
-        for place, each in ((0, alone), (3, run)):
+        for place, each in ((0, alone), (place_of(run), run)):
             weeks = each.trace.reset_index()[rows["in_full_week"]].groupby(
                 week[rows["in_full_week"]]
             )
@@ -55,7 +55,7 @@ class RampFigures(Figures):
         task: Any = run.task
         figure = new_figure(f"change per {duration_text(task.step_s)}, % of rated power", "scans")
         limit = 100 * task.limit_per_scan
-        for place, each in ((0, alone), (3, run)):
+        for place, each in ((0, alone), (place_of(run), run)):
             ramps = (100 * each.trace["output_kw"].diff().abs() / task.rated_kw)[
                 each.trace["judged"]
             ]
@@ -83,7 +83,10 @@ class RampFigures(Figures):
         figure.add_bar(x=days, y=needs_kwh, name="that day's need", **bar_style(0))
         left_kwh = optimum.run.trace["soh"].resample("D").min() * optimum.run.size.capacity_kwh
         figure.add_scatter(
-            x=clock(left_kwh.index), y=left_kwh, name="what is left", **line_style(3)
+            x=clock(left_kwh.index),
+            y=left_kwh,
+            name="what is left",
+            **line_style(place_of(optimum.run)),
         )
         caption = (
             "With perfect foresight. Capacity is nameplate times health. Where power sets a day's "

@@ -9,7 +9,18 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ("#7F7F7F", "#E69F00", "#56B4E9", "#0072B2", "#009E73", "#CC79A7", "#D55E00", "#8C6D31")
+COLOURS = (
+    "#7F7F7F",
+    "#E69F00",
+    "#56B4E9",
+    "#0072B2",
+    "#009E73",
+    "#CC79A7",
+    "#D55E00",
+    "#000000",
+    "#8C6D31",
+    "#6A3D9A",
+)
 DASHES = ("dot", "dash", "dashdot", "solid", "longdash", "longdashdot")
 SYMBOLS = ("x", "circle", "square", "diamond", "triangle-up", "triangle-down", "star", "cross")
 PATTERNS = ("", "/", ".", "x", "\\", "-", "+", "|")

@@ -137,7 +137,7 @@ class _Judge:
 
 
 def _timed(task: Task[Any], policy: Policy, size: Size) -> SizeResult:
-    if isinstance(policy, Rule) or (policy.compiled and policy.kind == "learned"):
+    if policy.compiled and policy.kind in ("rule", "learned"):
         run_sizes(task, policy, [size], stop_on_failure=True)  # so that no compiling is timed
     started = time.process_time()
     run = run_sizes(task, policy, [size], traced=not policy.compiled)[0]

@@ -44,5 +44,8 @@ def _intervals(board: Leaderboard) -> Chart:
         figure.add_scatter(x=[title], y=[scale * value], name=title, mode="markers", **style)
     figure.update_layout(showlegend=False)
     figures.mark_limit(figure, board.task)
-    caption = "Lines are 95% intervals. Hollow markers fail a constraint; * knows the future."
+    caption = (
+        "Lines are 95% intervals. Ranks compare policies on the same redraws, so they can differ "
+        "where these overlap. Hollow markers fail a constraint; * knows the future."
+    )
     return Chart("Ranking", caption, figure)
