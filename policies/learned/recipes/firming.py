@@ -1,6 +1,6 @@
 from bessgym.policies.learned.recipes import Recipe, Variant
 
-_SMALL, _LARGE = (0.006, 0.4), (0.4, 3.8)
+_SMALL, _LARGE = (0.06, 0.5), (0.5, 3.8)
 # Cycle life, idle fade a year, and a price of fluctuations in proportion to the wear.
 _BATTERIES = {"lfp": (3000, 0.03, 0.002), "lead-acid": (270, 0.4, 0.016)}
 
