@@ -73,7 +73,10 @@ class _SiteNeed:
             size = Size(size_at(rung), life_used=life_used)
             state = begin(self.task, size, first)
             controller = policy.controller(self.task, size)
-            advance(self.task, state, controller, first, steps, stop_on_failure=True)
+            # A controller that starts cold may stumble once, as it would not in a whole run.
+            advance(self.task, state, controller, first, 1)
+            state["failed"] = False
+            advance(self.task, state, controller, first + 1, steps - 1, stop_on_failure=True)
             if state["failed"][0]:
                 self.hard.insert(0, self.hard.pop(place))
                 return False
@@ -117,7 +120,9 @@ class SmallestJudge:
         if self._leading and sum(rungs) >= sum(self._leading):
             return False
         self._leading = rungs
-        return True
+        if self._settled is None:  # nothing passes yet, so a lucky screening must not lead
+            self.settle(rule)
+        return self._leading is not None
 
     def settle(self, leader: Rule) -> Rule:
         if not self._settled or self._settled[0] is not leader:

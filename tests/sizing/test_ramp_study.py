@@ -127,3 +127,10 @@ def test_mpc_with_a_perfect_forecast_needs_less_than_a_rule():
     policies = ["mpc-perfect", "soc-following"]
     table = size("ramp", site(days=1), policies=policies, battery="ideal", required_rrc=1).table
     assert table["capacity_kwh"][0] < table["capacity_kwh"][1]
+
+
+def test_a_rule_whose_defaults_never_pass_is_still_tuned_to_a_size(shared):
+    data = bessgym.read(shared / "data" / "lyngby_2016_1min.parquet")
+    strict = {"battery": "ideal", "required_rrc": 1}
+    assert not bessgym.simulate("ramp", "lse", data, capacity_kwh=4750, **strict).feasible
+    assert size("ramp", data, policies=["lse"], **strict).results[0].feasible
