@@ -149,7 +149,8 @@ def test_a_demand_that_cannot_be_sized_is_refused(load_kw, step_s, message):
     ],
 )
 def test_a_doubtful_demand_gets_one_warning(load_kw, step_s, message):
-    (warning,) = make_task("hybrid", load_site(load_kw, step_s)).warnings
+    warnings = make_task("hybrid", load_site(load_kw, step_s)).warnings
+    (warning,) = (each for each in warnings if "idle_h" not in each)  # all are short of a day
     assert message in warning
 
 
