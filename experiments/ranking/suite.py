@@ -5,7 +5,7 @@ from typing import Any
 SUITE = "bessgym-suite-1"
 # Each task on its built-in sample, with its default settings, at this size.
 SIZES: dict[str, dict[str, Any]] = {
-    "ramp": {"capacity_kwh": 166},
+    "ramp": {"capacity_kwh": 214},
     "microgrid": {"capacity_kwh": 5000},
     "firming": {"capacity_kwh": 1840},
     "building": {"capacity_kwh": 346},

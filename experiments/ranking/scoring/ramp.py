@@ -15,7 +15,7 @@ class RampScoring(Scoring):
     style = ".2%"
 
     def size(self, task: Task[Any]) -> Size:
-        share = 0.7 if task.settings.battery.c_rate else 0.2
+        share = 0.9 if task.settings.battery.c_rate else 0.2
         return Size(significant(share * task.default_size().capacity_kwh))
 
     def blocks(self, task: Task[Any]) -> tuple[Ints, str]:

@@ -52,7 +52,7 @@ class RampOptimum(Optimum):
         return Playback(self._last[2])
 
     def notes(self, task: Task[Any], size: Size) -> list[str]:
-        return ["lp knows the future, and minimises ramp excess plus wear, not violations."]
+        return ["it minimises ramp excess plus wear, not the count of violations"]
 
 
 def daily_plans(task: RampTask, size: Size, strict: bool = False) -> list[DayPlan]:
