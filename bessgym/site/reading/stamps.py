@@ -64,7 +64,7 @@ def time_columns(table: Table, given: str | None) -> tuple[str, ...]:
     parts = _parts(table, columns)
     if not dated and (parts.keys() >= {"month", "day"} or "day_of_year" in parts):
         return (*parts.values(), *([] if "hour" in parts else _clock_columns(table, columns)[:1]))
-    dated = dated or [c for c in columns[:1] if _holds_counts(table, c, rising=True)]
+    dated = dated or [c for c in columns[:1] if _holds_counts(table, c, ordered=True)]
     if not dated:
         raise InputError(
             f"Found no stamps among the columns of {table.name} ({shown(', '.join(columns))}). "
@@ -92,10 +92,11 @@ def _holds_dates(table: Table, column: str) -> bool:
     return 2 * sum(map(dates.looks_like_date, sample)) > len(sample)
 
 
-def _holds_counts(table: Table, column: str, rising: bool = False) -> bool:
+def _holds_counts(table: Table, column: str, ordered: bool = False) -> bool:
     sample = table.sample(column)
     values = pd.to_numeric(pd.Series([cell.replace(",", ".") for cell in sample]), errors="coerce")
-    if rising and not (values.is_unique and values.is_monotonic_increasing):
+    one_way = values.is_monotonic_increasing or values.is_monotonic_decreasing
+    if ordered and not (values.is_unique and one_way):
         return False
     compact = bool(sample) and _COMPACT_NUMBER.fullmatch(sample[0]) is not None
     return compact or any(low <= values.median() <= high for low, high, _ in _COUNTS.values())
