@@ -31,7 +31,7 @@ class RampFigures(Figures):
 
     def mark_limit(self, figure: go.Figure, task: Any) -> None:
         required = 100 * task.settings.required_rrc
-        label = {"text": f"required: {required:g}%", "textposition": "start"}
+        label = {"text": f"required: {required:g}%", "textposition": "end", "yanchor": "top"}
         figure.add_hline(required, line={"color": "black", "width": 1}, label=label)
 
     def _weeks(self, run: Run, alone: Run) -> Chart:

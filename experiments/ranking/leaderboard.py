@@ -198,7 +198,7 @@ def _columns(task: Task[Any], scoring: Scoring) -> tuple[Column, ...]:
     return (
         Column("rank", "rank"),
         Column("kind", "kind"),
-        Column(task.headline, task.headline, scoring.style),
+        Column(task.headline, scoring.title, scoring.style),
         Column("low_95", "95% from", scoring.style),
         Column("high_95", "to", scoring.style),
         Column("gap_closed", "gap closed", "z.0%"),
@@ -218,7 +218,7 @@ def _answer(results: list[SizeResult], scoring: Scoring, size: Size) -> str:
     best = causal[0]
     tied = [r.policy for r in causal[1:] if r.metrics["rank"] == best.metrics["rank"]]
     text = (
-        f"{at}, the best policy without foresight is {best.policy}: {task.headline} "
+        f"{at}, the best policy without foresight is {best.policy}: {scoring.title} "
         f"{best.metrics[task.headline]:{scoring.style}}"
     )
     text += f", tied with {', '.join(tied)}." if tied else "."

@@ -18,6 +18,7 @@ class Scoring:
     """As it stands, this serves a task whose headline is its reward."""
 
     higher_is_better: ClassVar[bool] = True
+    title: ClassVar[str] = "reward"
     style: ClassVar[str] = ".4g"
     """The format of the headline."""
     violations_title: ClassVar[str] = "violations"

@@ -22,6 +22,7 @@ class BuildingScoring(Scoring):
     """A redraw has its own wear, and so its own life and annuity, over its own energy."""
 
     higher_is_better = False
+    title = "cost per kWh"
     style = ".4f"
     violations_title = "kWh wasted over limit"
     gap_note = (

@@ -15,6 +15,7 @@ from bessgym.units import HOUR_S, YEAR_S, significant
 class FirmingScoring(Scoring):
     """The gap starts at curtailing, since that is how a plant with no battery passes."""
 
+    title = "revenue change"
     style = "+.2%"
     violations_title = "excess fluctuations"
     gap_note = (

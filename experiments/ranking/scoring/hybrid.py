@@ -29,6 +29,7 @@ class HybridScoring(Scoring):
     """Only wear is redrawn: the inverter stays rated for the peak of the whole demand."""
 
     higher_is_better = False
+    title = "cost per day"
     style = ",.2f"
     violations_title = "kWh unserved"
     gap_note = (

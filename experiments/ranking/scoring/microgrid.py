@@ -17,6 +17,7 @@ class MicrogridScoring(Scoring):
     """No battery has the lowest LCOE, but misses the hours: so the gap is in hours for money."""
 
     higher_is_better = False
+    title = "LCOE per MWh"
     style = ".2f"
     violations_title = "hours short"
     gap_note = (

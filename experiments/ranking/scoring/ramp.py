@@ -12,6 +12,7 @@ from bessgym.units import significant
 class RampScoring(Scoring):
     """Redrawing weeks cannot invent a worse one, so the interval starts at the worst week."""
 
+    title = "worst week"
     style = ".2%"
 
     def size(self, task: Task[Any]) -> Size:
