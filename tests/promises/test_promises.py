@@ -21,6 +21,7 @@ ROOT = Path(__file__).parents[2]
 
 
 def test_the_public_surface_is_the_recorded_one():
+    pytest.importorskip("stable_baselines3")
     recorded = set(Path(__file__).with_name("surface.txt").read_text("utf-8").splitlines())
     now = set(surface())
     assert sorted(recorded - now) == [], "these were promised, and are gone"
