@@ -9,7 +9,7 @@ import numpy as np
 from bessgym.envs.control import Policy
 from bessgym.envs.simulate import Run, advance, begin, run_sizes
 from bessgym.policies.rules.base import Rule
-from bessgym.sizing.sweep import Sweep, rung_of, size_at
+from bessgym.sizing.sweep import RUNG, Sweep, rung_of, size_at
 from bessgym.tasks.base import Size, Task
 from bessgym.units import DAY_S
 
@@ -41,7 +41,10 @@ class _SiteNeed:
         """The least rung from `rung` up that passes a whole run."""
         climb = 1
         while not (run := self._whole_run(policy, rung)).feasible:
-            if not self._remember(run):  # it fails only as part of a whole run
+            if run.metrics["replacements"]:  # life grows with size, so aim for the whole run
+                lasted = run.steps / self.task.total_steps
+                climb = max(math.ceil(-math.log(lasted, RUNG)), 1)
+            elif not self._remember(run):  # it fails only as part of a whole run
                 climb *= 2
             failing, rise = rung, climb
             while True:
@@ -84,7 +87,7 @@ class _SiteNeed:
 
     def _remember(self, run: Run) -> bool:
         """Add the period in which a run failed, and say whether it is new."""
-        if len(self.edges) < 3 or run.metrics["replacements"]:
+        if len(self.edges) < 3:
             return False
         period = np.searchsorted(self.edges, (run.steps - 1) % len(self.task.rows), "right") - 1
         first, stop = self.edges[period : period + 2].tolist()

@@ -23,6 +23,8 @@ class Goal:
     cost: Callable[[Run], float] | None = None
     judge: Callable[..., Any] = CheapestJudge
     """What compares rules under a `cost`, made from the tasks, their ranges and that cost."""
+    thorough: bool = True
+    """False for a figure that only stands beside the answer."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,11 @@ class Sizer:
 
         low_kwh, high_kwh = self.size_range(self.task)
         sweep = Sweep(evaluate, low_kwh, high_kwh, policy.batch)
-        found = sweep.cheapest(goal.cost, hint_kwh) if goal.cost else sweep.smallest(hint_kwh)
+        found = (
+            sweep.cheapest(goal.cost, hint_kwh)
+            if goal.cost
+            else sweep.smallest(hint_kwh, goal.thorough)
+        )
         if found.size_kwh is None:
             run = run_sizes(task, policy, [Size(high_kwh)])[0]
             result = SizeResult.of(run, goal.labels)

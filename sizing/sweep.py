@@ -60,18 +60,21 @@ class Sweep(Generic[R]):
         self._low, self._high = rung_of(low_kwh), rung_of(high_kwh)
         self.tried: dict[float, R] = {}
 
-    def smallest(self, hint_kwh: float | None = None) -> Found[R]:
-        """The smallest feasible size. `hint_kwh` is one that is thought to pass."""
+    def smallest(self, hint_kwh: float | None = None, thorough: bool = True) -> Found[R]:
+        """The smallest feasible size. `hint_kwh` is one that is thought to pass.
+
+        Unless `thorough`, the fine passes look back half as far and nothing above is tried.
+        """
         if self._run([0.0])[0].feasible:
             return Found(0.0, self.tried[0.0], self.tried)
         best = self._first_feasible(self._coarse(STRIDES[0], hint_kwh))
         if best is None:
             return self._nothing()
         for wide, narrow in itertools.pairwise(STRIDES):
-            below = range(best - 2 * wide + narrow, best, narrow)
+            below = range(best - (1 + thorough) * wide + narrow, best, narrow)
             found = self._first_feasible([rung for rung in below if rung >= self._low])
             best = best if found is None else found
-        flags = self._edge_flags(best) + self._failures_above(best)
+        flags = self._edge_flags(best) + (self._failures_above(best) if thorough else [])
         return Found(self._size(best), self.tried[self._size(best)], self.tried, flags)
 
     def cheapest(self, cost: Callable[[R], float], hint_kwh: float | None = None) -> Found[R]:

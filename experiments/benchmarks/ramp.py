@@ -3,7 +3,6 @@
 import tempfile
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -44,7 +43,6 @@ def measure(peers: Peers) -> Iterator[Ratio]:
     yield Ratio(
         what, f"{ours_s:.2f} s", f"PyPSA, 30 days {peer_s:.2f} s", ours_s / peer_s, 1, False
     )
-    yield from _study(peers, site)
     yield from _start_up()
 
 
@@ -109,27 +107,6 @@ def _envs(peers: Peers, site: Site) -> Iterator[Ratio]:
     peer = f"CartPole {peer_us:.2f} µs"
     yield Ratio("env.step through gym.make", f"{one_us:.2f} µs", peer, peer_us / one_us, 1)
     yield Ratio("1024 vector envs, per env", f"{1e3 * all_us:.0f} ns", peer, peer_us / all_us, 50)
-
-
-def _study(peers: Peers, site: Site) -> Iterator[Ratio]:
-    with tempfile.TemporaryDirectory() as folder:
-
-        def study(of: Site) -> dict[str, float]:
-            file = Path(folder, "pv.parquet")
-            of.frame.to_parquet(file)
-            arguments = ["size", "ramp", str(file), "--rated-kw", "1000"]
-            return fresh_process(f"from bessgym.experiments.cli import main; main({arguments})")
-
-        study(site.rows(0, 20_160))  # compiles whatever is not yet cached
-        peer_s = peers.run_once("pysam", "smoother")["cpu_s"]
-        one, ten = study(site), study(peer_site(peers, 10))
-    ours, peer = f"{one['cpu_s']:.1f} s", f"PySAM's smoother {peer_s:.1f} s"
-    yield Ratio("size ramp, one year", ours, peer, one["cpu_s"] / peer_s, 0.25, False)
-    yield Ratio("its peak memory", "", "", one["peak_gb"], 1, False, " GB")
-    growth = ten["cpu_s"] / one["cpu_s"]
-    yield Ratio(
-        "size ramp, ten years", f"{ten['cpu_s']:.0f} s", f"one year {ours}", growth, 12, False
-    )
 
 
 def _start_up() -> Iterator[Ratio]:

@@ -142,7 +142,7 @@ class RampStudy(Study[RampTask]):
             energy_only_kwh, is_life_bound = result.capacity_kwh, False
             if self.task.changed(ENERGY_ONLY) is not self.task:
                 retuned = replace(entrant, policy=result.run.policy)
-                energy_only = Goal({}, {**goal.settings, **ENERGY_ONLY})
+                energy_only = Goal({}, {**goal.settings, **ENERGY_ONLY}, thorough=False)
                 unlimited = self._best(retuned, energy_only)
                 energy_only_kwh, is_life_bound = unlimited.capacity_kwh, self._wears_out(unlimited)
             set_by = "life" if is_life_bound else "energy"
