@@ -76,7 +76,7 @@ class Figures:
             figure.add_scatter(
                 x=list(map(_capacity_kwh, runs)), y=values, name=plain(name), **style
             )
-        figure.update_xaxes(type="log", minorloglabels="complete")
+        figure.update_xaxes(type="log", dtick="D2", minorloglabels="complete")
         self.mark_limit(figure, sizing.task)
         caption = (
             "Each rule keeps the parameters of its row in the table. The large marker is that "

@@ -63,7 +63,7 @@ class HybridFigures(Figures):
             figure.add_scatter(
                 x=prices, y=sweep[key], name=name, row=row, col=1, **line_style(place)
             )
-        figure.update_xaxes(type="log", minorloglabels="complete")
+        figure.update_xaxes(type="log", dtick="D2", minorloglabels="complete")
         figure.update_yaxes(rangemode="tozero")
         caption = "With perfect foresight, and the ultracapacitor's price held."
         if price := sizing.details["break_even_price_per_kwh"]:
