@@ -81,7 +81,6 @@ def command(
     if output.as_json:
         print(outputs.json_text(content))
     if output.out:
+        study = invocation.stored() if is_suite else invocation.stored(bound, board.size)
         files |= {"results.json": outputs.json_text(content)}
-        console.tell(
-            outputs.write_files(files | invocation.stored(None if is_suite else bound), output.out)
-        )
+        console.tell(outputs.write_files(files | study, output.out))

@@ -14,7 +14,7 @@ from bessgym.errors import InputError, unknown_name
 if TYPE_CHECKING:
     from bessgym.experiments.outputs import Files
     from bessgym.experiments.study_file import StudyFile
-    from bessgym.tasks.base import Task
+    from bessgym.tasks.base import Size, Task
 
 Command = Callable[..., None]
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
@@ -38,7 +38,7 @@ class Invocation:
     def warnings(self, task: "Task[Any]") -> list[str]:
         return task.warnings + (self.study.changes(task.site.fingerprint) if self.study else [])
 
-    def stored(self, task: "Task[Any] | None" = None) -> "Files":
+    def stored(self, task: "Task[Any] | None" = None, size: "Size | None" = None) -> "Files":
         """The file that repeats this run."""
         from bessgym.experiments.study_file import spelt_out, stored_text
         from bessgym.settings import parse_assignments
@@ -48,6 +48,8 @@ class Invocation:
         if task is not None:
             whole = spelt_out(task.settings)
             settings = {k: v for k, v in settings.items() if k.split(".")[0] not in whole} | whole
+        if size is not None:  # also where it was a default, which a later release may move
+            settings |= {key: float(value) for key, value in vars(size).items() if value}
         fingerprint = task.site.fingerprint if task else None
         return {"study.toml": stored_text(self.command, flags | self.extras, settings, fingerprint)}
 

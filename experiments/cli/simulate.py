@@ -48,4 +48,4 @@ def command(
         print()
         console.print_notes(run.notes)
     if output.out:
-        console.tell(outputs.write_run(run, output.out, invocation.stored(bound)))
+        console.tell(outputs.write_run(run, output.out, invocation.stored(bound, run.size)))

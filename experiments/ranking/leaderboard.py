@@ -39,6 +39,7 @@ class Leaderboard:
     answer: str
     notes: list[str] = field(repr=False)
     columns: tuple[Column, ...] = field(repr=False)
+    size: Size
 
     @property
     def table(self) -> pd.DataFrame:
@@ -102,7 +103,7 @@ def bench(
     if any(entrant.tuned for entrant in entrants):
         notes.append(tuning_note(bound, tuning_tasks))
     return Leaderboard(
-        bound, results, _answer(results, scoring, size), notes, _columns(bound, scoring)
+        bound, results, _answer(results, scoring, size), notes, _columns(bound, scoring), size
     )
 
 

@@ -39,7 +39,7 @@ def folder(tmp_path):
     ("command", "study", "results"),
     [
         ("size", "study-v1.toml", "size-v1.json"),
-        ("bench", "study-v1.toml", "bench-v1.json"),
+        ("bench", "bench-study-v1.toml", "bench-v1.json"),
         ("size", "fleet-v1.toml", "fleet-v1.json"),
     ],
 )
