@@ -40,6 +40,10 @@ def serial(cli, tmp_path):
     return run
 
 
+def heed_ctrl_c():
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background job inherits "ignore"
+
+
 def start(study, out, *flags):
     command = [
         sys.executable,
@@ -54,7 +58,9 @@ def start(study, out, *flags):
         *flags,
     ]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    return subprocess.Popen(list(map(str, command)), cwd=ROOT, text=True, **pipes)
+    return subprocess.Popen(
+        list(map(str, command)), cwd=ROOT, text=True, preexec_fn=heed_ctrl_c, **pipes
+    )
 
 
 def wait_for_units(out, count, process):
@@ -119,7 +125,7 @@ def test_a_full_disk_loses_nothing_that_was_finished(tmp_path, serial, monkeypat
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill"])
 def test_after_a_stop_the_same_command_ends_with_the_serial_results(tmp_path, serial, stop):
-    study, out = write_fleet(tmp_path, 30), tmp_path / "out"
+    study, out = write_fleet(tmp_path, 80), tmp_path / "out"
     with start(study, out, "--workers", 2) as process:
         wait_for_units(out, 2, process)
         process.send_signal(stop)
