@@ -174,7 +174,8 @@ def test_the_sample_is_labelled_seeded_and_ramps_like_real_years():
     assert "synthetic" in run.task.site.name
     assert any("synthetic" in note and "PVDAQ" in note for note in run.notes)
     assert 0.019 < 1 - run.metrics["rrc"] < 0.065  # the range of four measured years
-    bessgym.sample("ramp").frame.iloc[:] = 0
+    spoilt = bessgym.sample("ramp").frame
+    spoilt.iloc[:] = 0
     assert bessgym.sample("ramp").fingerprint == run.task.site.fingerprint
 
 
