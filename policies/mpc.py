@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import NonNegativeFloat, NonNegativeInt
 
+from bessgym.envs.advance import advance, begin
 from bessgym.envs.control import Policy
-from bessgym.envs.simulate import advance, begin
 from bessgym.policies.planning import PlanningPolicy
 from bessgym.records import Floats
 from bessgym.settings import Settings

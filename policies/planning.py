@@ -3,8 +3,8 @@
 from abc import abstractmethod
 from typing import Any, ClassVar, TypeVar
 
+from bessgym.envs.advance import begin
 from bessgym.envs.control import IDLE, Controller, Policy
-from bessgym.envs.simulate import begin
 from bessgym.tasks.base import Task, TaskState
 from bessgym.tasks.size import Size
 

@@ -1,71 +1,25 @@
-"""What the tuner asks in a study: does this rule need less battery, or cost less, than the best?"""
+"""What the tuner asks in a study: does this rule cost less than the best?"""
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
-
-import numpy as np
 
 from bessgym.envs.control import Policy
 from bessgym.envs.simulate import Run
 from bessgym.policies.rule import Rule
 from bessgym.sizing.goal import Goal
-from bessgym.sizing.screening import Screening
 from bessgym.sizing.search import Point, Search, SizeGrid
 from bessgym.sizing.tuning import Objective
 from bessgym.tasks.base import Task
-from bessgym.tasks.size import Size
-from bessgym.units import DAY_S
 
 Sites = Sequence[tuple[Task[Any], Sequence[SizeGrid]]]
 """The task at each site that rules are tuned on, with its grids."""
 
-# With several sites, a rule may need this many grid steps more at one if it gains at the others.
-TRADE_STEPS = 12
 # A design's further dimensions move in strides of this many grid steps.
 OTHER_STRIDE = 24
 # Costs against the leader's: above the first a candidate is dropped, below the second polished.
 FAR_BEHIND, CLOSE = 1.02, 1.003
-
-
-class LeastSize(Objective):
-    """Prefers the rule whose feasible batteries, over the sites, have the least geometric mean."""
-
-    def __init__(self, sites: Sites, size_of: Callable[[float], Size] = Size) -> None:
-        self._sites = [Screening(task, grids[0], size_of) for task, grids in sites]
-        period_s = np.diff(self._sites[0].edges).mean() * self._sites[0].task.step_s
-        # Shorter periods make a trial cheaper, and the landscape rougher.
-        self.trials_per_parameter = 180 if period_s <= 2 * DAY_S else 70
-        self._leading: list[int] | None = None  # the leader's grid index at each site
-        self._settled: tuple[Rule, list[int]] | None = None
-
-    def improves(self, rule: Rule) -> bool:
-        slack, indices = TRADE_STEPS if len(self._sites) > 1 else -1, []
-        for place, site in enumerate(self._sites):
-            ceiling = self._leading[place] + slack if self._leading else site.grid.last
-            if (index := site.estimate(rule, min(ceiling, site.grid.last))) is None:
-                return False
-            indices.append(index)
-        if self._leading and sum(indices) >= sum(self._leading):
-            return False
-        self._leading = indices
-        if self._settled is None:  # nothing passes yet, so a lucky screening must not lead
-            self.settle(rule)
-        return self._leading is not None
-
-    def settle(self, leader: Rule) -> Rule:
-        if not self._settled or self._settled[0] is not leader:
-            starts = self._leading or [site.grid.first for site in self._sites]
-            found = [site.confirm(leader, i) for site, i in zip(self._sites, starts, strict=True)]
-            indices = [index for index in found if index is not None]
-            if None not in found and (not self._settled or sum(indices) < sum(self._settled[1])):
-                self._settled, self.size_kwh = (
-                    (leader, indices),
-                    self._sites[0].grid.size(indices[0]),
-                )
-        leader, self._leading = self._settled or (leader, None)
-        return leader
 
 
 class LeastCost(Objective):

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bessgym.envs.advance import advance, begin
 from bessgym.envs.control import Policy
-from bessgym.envs.simulate import Run, advance, begin, run_sizes
+from bessgym.envs.simulate import Run, run_sizes
 from bessgym.sizing.search import GRID_RATIO, Search, SizeGrid
 from bessgym.tasks.base import Task
 from bessgym.tasks.size import Size

@@ -20,7 +20,8 @@ from bessgym.sizing.fitted.folds import CrossValidated
 from bessgym.sizing.fitted.rows import cross_validated_name
 from bessgym.sizing.fitted.sizes import SizesByFold
 from bessgym.sizing.goal import Goal, size_at
-from bessgym.sizing.objectives import LeastCost, LeastSize
+from bessgym.sizing.least_size import LeastSize
+from bessgym.sizing.objectives import LeastCost
 from bessgym.sizing.recommend.duty import Duty
 from bessgym.sizing.results import Column, SizeResult, Table
 from bessgym.sizing.search import Search, SizeGrid

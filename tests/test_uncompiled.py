@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 from bessgym.compiled import clamp
-from bessgym.envs.simulate import advance, begin, simulate
+from bessgym.envs.advance import advance, begin
+from bessgym.envs.simulate import simulate
 from bessgym.policies import Rule
 from bessgym.policies.catalogue import as_policy, policy_names
 from bessgym.registry import TASKS

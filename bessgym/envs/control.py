@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from bessgym.envs.in_env import EnvActor
 
 _USE_FOR_ENV = "Use act = policy.for_env(env), which sees to that."
+# Runs that one pass of vector instructions takes. It is the same on every processor.
+LANES = 16
 # Enough sizes side by side for all the fine steps of a search, where a call costs more than a size.
 WIDE_BATCH = 96
 

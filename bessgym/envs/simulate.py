@@ -1,6 +1,5 @@
 """Whole runs in one compiled loop."""
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -8,22 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bessgym.compiled import NO_CALLBACK
+from bessgym.envs.advance import advance, advance_all, begin, begin_all
 from bessgym.envs.agent import Agent
 from bessgym.envs.control import (
-    Compiled,
-    Controller,
     Interpreted,
-    InTurns,
-    Playback,
     Policy,
-    Replanning,
 )
 from bessgym.envs.interpreted import run_interpreted
-from bessgym.envs.loops import loops_for
 from bessgym.envs.offline import to_minari, transitions
-from bessgym.envs.sub_envs import NAN_ACTION, split_arguments
-from bessgym.errors import InputError
+from bessgym.envs.sub_envs import split_arguments
 from bessgym.facts import Caution
 from bessgym.records import Floats32, Records
 from bessgym.registry import task_entry
@@ -31,9 +23,6 @@ from bessgym.site.site import Site
 from bessgym.tasks.base import Metrics, Task, make_task
 from bessgym.tasks.climate import heat_cautions
 from bessgym.tasks.size import Size
-
-_NO_BYTES = np.zeros(0, np.uint8)
-_NO_PLAN = np.zeros(0, np.float32)
 
 
 class RunCaution(Caution):
@@ -236,83 +225,59 @@ def run_sizes(
     traced: bool = False,
 ) -> list[Run]:
     """One whole run per size. With `stop_on_failure`, a failed run's metrics cover only a part."""
+    return run_all(
+        task, [(policy, size) for size in sizes], stop_on_failure=stop_on_failure, traced=traced
+    )
+
+
+def run_all(
+    task: Task[Any],
+    designs: Sequence[tuple[Policy, Size]],
+    *,
+    stop_on_failure: bool = False,
+    traced: bool = False,
+) -> list[Run]:
+    """One whole run for each policy with its size, side by side as far as they allow."""
     task.check_whole_run()
-    task = task.changed(policy.task_settings)
-    if not policy.uses_storage:
-        sizes = [Size(capacity_kwh=0.0)] * len(sizes)
+    alike: dict[str, list[int]] = {}
+    for place, (policy, _) in enumerate(designs):
+        # Python code runs its own sizes together, and shares no loop with another policy.
+        key = repr(dict(policy.task_settings)) if policy.compiled else str(id(policy))
+        alike.setdefault(key, []).append(place)
+    runs: dict[int, Run] = {}
+    for places in alike.values():
+        policies = [designs[place][0] for place in places]
+        sizes = [designs[i][1] if designs[i][0].uses_storage else Size(0.0) for i in places]
+        own_task = task.changed(policies[0].task_settings)
+        runs.update(
+            zip(places, _run_alike(own_task, policies, sizes, stop_on_failure, traced), strict=True)
+        )
+    return [runs[place] for place in range(len(designs))]
+
+
+def _run_alike(
+    task: Task[Any], policies: list[Policy], sizes: list[Size], stop_on_failure: bool, traced: bool
+) -> list[Run]:
     for size in sizes:
         task.check_size(size)
-    controllers: list[Any] = [policy.controller(task, size) for size in sizes]
+    designs, steps = list(zip(policies, sizes, strict=True)), task.total_steps
+    controllers: list[Any] = [policy.controller(task, size) for policy, size in designs]
     if any(isinstance(controller, Interpreted) for controller in controllers):
-        outcomes = run_interpreted(task, policy, sizes, controllers, stop_on_failure, traced)
+        outcomes = run_interpreted(task, policies[0], sizes, controllers, stop_on_failure, traced)
         return [
-            Run(task, policy, size, **vars(outcome))
-            for size, outcome in zip(sizes, outcomes, strict=True)
+            Run(task, *design, **vars(each)) for design, each in zip(designs, outcomes, strict=True)
         ]
-    runs = []
-    for size, controller in zip(sizes, controllers, strict=True):
-        state = begin(task, size)
-        reports = np.zeros(task.total_steps, state.dtype["now"]) if traced else None
-        steps, reward = advance(
-            task, state, controller, 0, task.total_steps, reports, stop_on_failure
-        )
-        runs.append(Run(task, policy, size, state, steps, reward, reports))
-    return runs
-
-
-def begin(task: Task[Any], size: Size, row: int = 0) -> Records:
-    """The state of a run that is about to act on `row`."""
-    state = task.kernels.state.zeros()
-    loops_for(task.kernels).begin_run(
-        task.spec, state, task.rows, task.climate, row, size.install(task.dimensions)
-    )
-    return state
-
-
-def advance(
-    task: Task[Any],
-    state: Records,
-    controller: Controller,
-    row: int,
-    steps: int,
-    reports: Records | None = None,
-    stop_on_failure: bool = False,
-) -> tuple[int, float]:
-    """Take up to `steps` steps from `row`, changing `state`. Returns their count and reward."""
-    if isinstance(controller, Replanning):
-        taken, total_reward = 0, 0.0
-        while taken < steps and not (stop_on_failure and state["failed"][0]):
-            actions = controller.plan(row + taken, state)[: steps - taken]
-            part = None if reports is None else reports[taken : taken + len(actions)]
-            count, reward = advance(task, state, Playback(actions), row + taken, len(actions), part)
-            taken, total_reward = taken + count, total_reward + reward
-        return taken, total_reward
-    if isinstance(controller, InTurns):
-        taken, total_reward = 0, 0.0
-        while taken < steps and not (stop_on_failure and state["failed"][0]):
-            own_task, own, count = controller.at(at := (row + taken) % len(task.rows))
-            count = min(count, len(task.rows) - at, steps - taken)
-            part = None if reports is None else reports[taken : taken + count]
-            count, reward = advance(own_task, state, own, at, count, part, stop_on_failure)
-            taken, total_reward = taken + count, total_reward + reward
-        return taken, total_reward
-    if isinstance(controller, Compiled):
-        params, memory = controller.params.view(np.uint8), controller.memory.view(np.uint8)
-        act, plan = controller.callback, _NO_PLAN
-    else:
-        assert isinstance(controller, Playback)
-        assert len(controller.actions)
-        params = memory = _NO_BYTES
-        act, plan = NO_CALLBACK, np.array(controller.actions, np.float32)
-    if reports is None:
-        reports = np.zeros(0, state.dtype["now"])
-    assert len(reports) in (0, steps)  # compiled code checks no bounds
-    assert task.climate is None or len(task.climate[1]) == len(task.rows)
-    plant, obs = (task.spec, state, task.rows, task.climate), task.kernels.observation.zeros()
-    row, steps = int(row) % len(task.rows), int(steps)
-    taken, reward = loops_for(task.kernels).run_steps(
-        *plant, row, steps, act, params, memory, plan, obs, reports, stop_on_failure
-    )
-    if math.isnan(reward):
-        raise InputError(f"At {task.index[(row + taken) % len(task.rows)]}: {NAN_ACTION}")
-    return taken, reward
+    if traced:
+        runs = []
+        for (policy, size), controller in zip(designs, controllers, strict=True):
+            state = begin(task, size)
+            reports = np.zeros(steps, state.dtype["now"])
+            count, reward = advance(task, state, controller, 0, steps, reports, stop_on_failure)
+            runs.append(Run(task, policy, size, state, count, reward, reports))
+        return runs
+    states = begin_all(task, sizes)
+    taken, rewards = advance_all(task, states, controllers, 0, steps, stop_on_failure)
+    return [
+        Run(task, *design, states[i : i + 1], int(taken[i]), float(rewards[i]))
+        for i, design in enumerate(designs)
+    ]

@@ -5,7 +5,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bessgym.envs.simulate import Run, begin, run_sizes
+from bessgym.envs.advance import begin
+from bessgym.envs.simulate import Run, run_sizes
 from bessgym.experiments.leaderboard.scoring import Scoring
 from bessgym.experiments.leaderboard.split import MEASURED_SUITE, Split
 from bessgym.facts import Caution, Fact

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from bessgym.envs.simulate import begin, simulate
+from bessgym.envs.advance import begin
+from bessgym.envs.simulate import simulate
 from bessgym.experiments.finding import Finding
 from bessgym.policies.microgrid.rules import DEPTHS, depth_action, last_island_hours, play_year
 from bessgym.site.site import Site

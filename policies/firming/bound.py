@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bessgym.envs.simulate import begin, run_sizes
+from bessgym.envs.advance import begin
+from bessgym.envs.simulate import run_sizes
 from bessgym.policies.firming.frontier import Frontier
 from bessgym.policies.rule import NoBattery
 from bessgym.tasks.firming.step import FirmingState

@@ -7,7 +7,7 @@ point on a concave curve, whose chords can be reached and whose tangents cannot 
 
 import numpy as np
 
-from bessgym.envs.simulate import begin
+from bessgym.envs.advance import begin
 from bessgym.policies.firming.blocks import Blocks, Market, block_steps
 from bessgym.policies.firming.program import EnergyPlan, EnergyProgram, Storage
 from bessgym.records import Floats

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from bessgym.envs.simulate import begin
+from bessgym.envs.advance import begin
 from bessgym.facts import Note
 from bessgym.policies.firming.frontier import NO_WEAR, Frontier
 from bessgym.policies.firming.program import EnergyPlan, EnergyProgram

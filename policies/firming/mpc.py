@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, PositiveFloat
 
+from bessgym.envs.advance import advance
 from bessgym.envs.control import Playback, Replanning
-from bessgym.envs.simulate import advance
 from bessgym.policies.firming.blocks import Blocks, Market, block_steps
 from bessgym.policies.firming.program import EnergyProgram, Storage
 from bessgym.policies.mpc import Mpc, seconds_at_pace

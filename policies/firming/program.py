@@ -15,7 +15,7 @@ from typing import Self
 
 import numpy as np
 
-from bessgym.envs.simulate import begin
+from bessgym.envs.advance import begin
 from bessgym.policies.firming.blocks import Blocks, Market
 from bessgym.policies.firming.wear import WearModel
 from bessgym.policies.lp.program import Program, Term

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bessgym.economics import capital_recovery_factor
-from bessgym.envs.simulate import begin
+from bessgym.envs.advance import begin
 from bessgym.policies.lp.wear import cycling_clock, envelope, resting_clock, tangent_layers
 from bessgym.records import Floats, Records
 from bessgym.storage.ageing import Calendar, Cycling

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from bessgym.envs.advance import advance, begin
 from bessgym.envs.control import Playback
-from bessgym.envs.simulate import advance, begin
 from bessgym.facts import Caution
 from bessgym.policies.planning import PlanningPolicy
 from bessgym.policies.rule import NoBattery, Rule, Tunable, record_of

@@ -6,8 +6,8 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field, NonNegativeFloat
 
+from bessgym.envs.advance import begin
 from bessgym.envs.control import Replanning
-from bessgym.envs.simulate import begin
 from bessgym.policies.mpc import Mpc
 from bessgym.policies.ramp.lp.day_program import ROUNDING, DayProgram, Prices
 from bessgym.policies.ramp.lp.days import Day

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bessgym.envs.simulate import Run, advance, begin
+from bessgym.envs.advance import advance, begin
+from bessgym.envs.simulate import Run
 from bessgym.site.clock import since_midnight_s
 from bessgym.tasks.building.step import BuildingState
 from bessgym.tasks.building.task import BuildingTask

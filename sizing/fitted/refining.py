@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from bessgym.envs.simulate import Run, advance, begin
+from bessgym.envs.advance import advance, begin
+from bessgym.envs.simulate import Run
 from bessgym.policies.learned.network import Network
 from bessgym.records import Floats, Floats32
 from bessgym.sizing.fitted.fitting import Fitting

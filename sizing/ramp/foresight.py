@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bessgym.envs.advance import advance, begin
 from bessgym.envs.control import Policy
-from bessgym.envs.simulate import Run, advance, begin
+from bessgym.envs.simulate import Run
 from bessgym.sizing.goal import Goal
 from bessgym.sizing.results import SizeResult
 from bessgym.sizing.search import Search, SizeGrid

@@ -15,8 +15,9 @@ import numpy as np
 
 from bessgym.economics.cash_flows import CashFlows, Part, cash_flows
 from bessgym.economics.project import Project
+from bessgym.envs.advance import begin
 from bessgym.envs.control import Policy
-from bessgym.envs.simulate import Run, begin
+from bessgym.envs.simulate import Run
 from bessgym.records import Floats, Records
 from bessgym.sizing.recommend.duty import Duty, with_rows
 from bessgym.sizing.recommend.lifetime import Lifetime

@@ -9,7 +9,7 @@ from bessgym.envs.control import Policy
 from bessgym.policies.catalogue import as_policy
 from bessgym.policies.rule import Rule
 from bessgym.sizing.fitted.folds import CrossValidated
-from bessgym.sizing.objectives import LeastSize
+from bessgym.sizing.least_size import LeastSize
 from bessgym.sizing.recommend.appraisal import WORN_OUT, Appraisal, Appraiser, Margin
 from bessgym.sizing.recommend.designs import Designs, MostValue, Strides, best_of, is_slow, worth
 from bessgym.sizing.recommend.margin import OtherYears

@@ -28,7 +28,7 @@ def test_a_noisy_forecast_is_true_now_and_has_its_stated_error_at_the_end():
 
 @pytest.mark.parametrize("name", NAMES)
 def test_persistence_mpc_sees_no_future_and_the_others_say_that_they_do(name):
-    from bessgym.envs.simulate import advance, begin
+    from bessgym.envs.advance import advance, begin
     from bessgym.tasks.size import Size
 
     case, traces = case_of(name), []

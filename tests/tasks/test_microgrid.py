@@ -5,8 +5,8 @@ import pytest
 
 import bessgym
 from bessgym import InputError, Site
+from bessgym.envs.advance import advance, begin
 from bessgym.envs.control import Playback
-from bessgym.envs.simulate import advance, begin
 from bessgym.storage.circuit import terminal_voltage
 from bessgym.storage.presets import PRESETS
 from bessgym.tasks.base import make_task

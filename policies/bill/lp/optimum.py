@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bessgym.envs.advance import advance, begin
 from bessgym.envs.control import IDLE, Playback
-from bessgym.envs.simulate import advance, begin
 from bessgym.facts import Note
 from bessgym.policies.bill.lp.program import Peak, Store, Stretch, best_power_kw
 from bessgym.policies.bill.lp.store import StoreModel

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from bessgym.envs.advance import begin
 from bessgym.envs.control import Playback
-from bessgym.envs.simulate import Run, begin, run_sizes
+from bessgym.envs.simulate import Run, run_sizes
 from bessgym.facts import Note
 from bessgym.policies.building.lp.ageing import Wear, life_used
 from bessgym.policies.building.lp.intervals import Intervals

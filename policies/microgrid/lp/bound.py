@@ -21,7 +21,7 @@ from functools import cache
 import numpy as np
 
 from bessgym.economics import present_value, purchase_factor
-from bessgym.envs.simulate import begin
+from bessgym.envs.advance import begin
 from bessgym.policies.microgrid.lp.program import Storage
 from bessgym.policies.microgrid.lp.years import Installed, YearPrograms, kwh_per_fade
 from bessgym.records import Floats

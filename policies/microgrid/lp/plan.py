@@ -7,8 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from bessgym.envs.advance import begin
 from bessgym.envs.control import Playback
-from bessgym.envs.simulate import begin, run_sizes
+from bessgym.envs.simulate import run_sizes
 from bessgym.policies.lp.plan import Optimum
 from bessgym.policies.microgrid.lp.choices import EVERY_DEFICIT, YearChoices
 from bessgym.policies.microgrid.lp.years import Installed, YearPrograms

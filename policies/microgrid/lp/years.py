@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-from bessgym.envs.simulate import begin
+from bessgym.envs.advance import begin
 from bessgym.policies.lp import wear
 from bessgym.policies.microgrid.lp.program import IslandProgram, Storage
 from bessgym.policies.planning import at_power

@@ -22,8 +22,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bessgym.envs.advance import advance
 from bessgym.envs.control import Playback
-from bessgym.envs.simulate import advance
 from bessgym.policies.lp.program import Program, SolverError, Term
 from bessgym.policies.ramp.lp.days import Day
 from bessgym.policies.ramp.lp.ultracap import LinearUltracap, Reserve

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from bessgym.envs.simulate import begin
+from bessgym.envs.advance import begin
 from bessgym.errors import InputError
 from bessgym.facts import Note
 from bessgym.policies.lp.plan import CachedOptimum

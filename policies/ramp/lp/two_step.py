@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bessgym.envs.simulate import begin
+from bessgym.envs.advance import begin
 from bessgym.policies.lp.plan import Plan
 from bessgym.policies.lp.program import SolverError
 from bessgym.policies.ramp.lp.day_program import DayPlan, DayProgram, replay

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bessgym
-from bessgym.envs.simulate import begin
+from bessgym.envs.advance import begin
 from bessgym.experiments import bench
 from bessgym.policies.firming.mpc import MPC
 from bessgym.tasks.base import make_task
