@@ -49,10 +49,15 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Job:
-    """Work that gives one row of the table, and needs no other job."""
+    """Work that gives one row of the table, and needs no other job.
+
+    It may add to the study's `notes`, `details` and `tables`, but may not read them.
+    """
 
     title: str
     run: Callable[[], SizeResult]
+    candidate: Candidate | None = None
+    """Whose row it is. None is for a method of the task's own, which is not recommended."""
 
 
 class Study(ABC, Generic[T]):
@@ -115,7 +120,12 @@ class Study(ABC, Generic[T]):
 
     def jobs(self, candidates: list[Candidate]) -> list[Job]:
         """One job per row, in the table's order, for `candidates`. An `optimum` asks for the LP."""
-        return [Job(each.name, partial(self.row, each, self.goal)) for each in candidates]
+        return [Job(each.name, partial(self.row, each, self.goal), each) for each in candidates]
+
+    @property
+    def shares_cores(self) -> bool:
+        """Whether other processes may run its jobs. They must then keep to what `Job` allows."""
+        return type(self).__module__.startswith("bessgym.")
 
     def row(self, candidate: Candidate, goal: Goal) -> SizeResult:
         """The row of a `candidate` for a `goal`. A task overrides this to add figures to it."""
@@ -126,6 +136,10 @@ class Study(ABC, Generic[T]):
         if result.capacity_kwh is None or not counts(result.run):
             return math.inf
         return self.goal.cost(result.run) if self.goal.cost else result.capacity_kwh
+
+    def leader(self, results: list[SizeResult]) -> SizeResult | None:
+        """The real controller's row, among `results`, that `conclude` would choose."""
+        return None
 
     @abstractmethod
     def conclude(self, results: list[SizeResult]) -> tuple[str, SizeResult | None]:

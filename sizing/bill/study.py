@@ -110,9 +110,12 @@ class BillStudy(Study[BillTask]):
         power_kw = significant(min(c_rate * capacity_kwh, most_kw(self.task)))
         return design(self.task, capacity_kwh, power_kw)
 
-    def conclude(self, results: list[SizeResult]) -> tuple[str, SizeResult | None]:
+    def leader(self, results: list[SizeResult]) -> SizeResult | None:
         real = [row for row in results if row.feasible and not row.foresight]
-        best = max(real, key=lambda row: row.metrics["npv"], default=None)
+        return max(real, key=lambda row: row.metrics["npv"], default=None)
+
+    def conclude(self, results: list[SizeResult]) -> tuple[str, SizeResult | None]:
+        best = self.leader(results)
         optimum = next((row for row in results if row.kind == "optimum" and row.feasible), None)
         parts: list[Fact] = []
         if best and best.capacity_kwh:

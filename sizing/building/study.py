@@ -115,6 +115,11 @@ class BuildingStudy(Study[BuildingTask]):
         in_range = self.grid.low <= (result.capacity_kwh or 0.0) <= self.grid.high
         return super().cost(result) if in_range else math.inf
 
+    def leader(self, results: list[SizeResult]) -> SizeResult | None:
+        passing = [r for r in results if r.feasible and r.capacity_kwh and r.kind != "optimum"]
+        simulated = [r for r in passing if r.policy not in ESTIMATES]
+        return min(simulated, key=lambda r: objective(r.metrics), default=None)
+
     def conclude(self, results: list[SizeResult]) -> tuple[str, SizeResult | None]:
         optimum = next((r for r in results if r.kind == "optimum" and r.feasible), None)
         if optimum and is_beaten(optimum):
@@ -126,9 +131,7 @@ class BuildingStudy(Study[BuildingTask]):
                 "This building has no surplus: its load always takes all of its PV. There is "
                 "nothing to store, so the size is 0 kWh."
             ), None
-        passing = [r for r in results if r.feasible and r.capacity_kwh and r.kind != "optimum"]
-        simulated = [r for r in passing if r.policy not in ESTIMATES]
-        best = min(simulated, key=lambda r: objective(r.metrics), default=None)
+        best = self.leader(results)
         estimate = next((r for r in results if r.policy == "probabilistic"), None)
         parts = [self._answer(best, results)]
         for row, how in ((estimate, "The probabilistic method"), (optimum, "Perfect foresight")):

@@ -75,12 +75,13 @@ class FirmingStudy(Study[FirmingTask]):
         self._beside_lp = any(policy.kind == "optimum" for policy in policies)
         # Without these two, what not curtailing earns would read as the battery's doing.
         bare = {p.name: p for p in (NoBattery(), Curtailed(), *policies) if not p.uses_storage}
-        jobs = [Job(n, partial(self.best, Candidate(p), Goal())) for n, p in bare.items()]
+        alone = map(Candidate, bare.values())
+        jobs = [Job(each.name, partial(self.best, each, Goal()), each) for each in alone]
         for name, changes in self._batteries().items():
             goal = replace(self.goal, labels={"battery": name}, settings=changes)
             self.notes += [n for n in self.task.changed(changes).notes if n not in self.task.notes]
             jobs += [
-                Job(f"{candidate.name} with {name}", partial(self.row, candidate, goal))
+                Job(f"{candidate.name} with {name}", partial(self.row, candidate, goal), candidate)
                 for candidate in candidates
                 if candidate.policy.uses_storage
             ]
@@ -171,6 +172,10 @@ class FirmingStudy(Study[FirmingTask]):
         search.descend(start, [(stride, LAST_STRIDE)])
         return self.result_of(search, goal)
 
+    def leader(self, results: list[SizeResult]) -> SizeResult:
+        real = [r for r in results if r.feasible and r.kind != "optimum"]
+        return max(real, key=lambda r: r.metrics["revenue_change"])  # curtailing always passes
+
     def conclude(self, results: list[SizeResult]) -> tuple[str, SizeResult | None]:
         for result in results:
             result.metrics = {"d": None, "lp_revenue_change": None} | result.metrics
@@ -178,7 +183,7 @@ class FirmingStudy(Study[FirmingTask]):
                 self.details.setdefault("grids", {})[result.labels["battery"]] = grid
         self.notes.append(StudyNote.COLUMNS())
         real = [r for r in results if r.feasible and r.kind != "optimum"]
-        best = max(real, key=lambda r: r.metrics["revenue_change"])  # curtailing always passes
+        best = self.leader(results)
         sized = max(
             (r for r in real if r.capacity_kwh),
             key=lambda r: r.metrics["revenue_change"],

@@ -170,6 +170,10 @@ class HybridStudy(Study[HybridTask]):
             for design in sweep
         ]
 
+    def leader(self, results: list[SizeResult]) -> SizeResult | None:
+        real = [r for r in results if r.feasible and r.kind != "optimum"]
+        return min(real, key=lambda r: r.metrics["cost_per_day"], default=None)
+
     def conclude(self, results: list[SizeResult]) -> tuple[str, SizeResult | None]:
         optima = [r for r in results if r.kind == "optimum" and r.feasible]
         yardstick = optima[0] if optima else None  # the one that starts as the policies do
@@ -185,8 +189,7 @@ class HybridStudy(Study[HybridTask]):
                 result.notes += _drift_notes(result.run)
             if result.feasible and yardstick:
                 result.metrics["ratio_to_lp"] = cost / yardstick.metrics["cost_per_day"]
-        real = [r for r in results if r.feasible and r.kind != "optimum"]
-        best = min(real, key=lambda r: r.metrics["cost_per_day"], default=None)
+        best = self.leader(results)
         parts = []
         if best:
             parts.append(f"Under {best.policy}, {_design_text(best)}.")

@@ -83,6 +83,14 @@ class MicrogridStudy(Study[MicrogridTask]):
             low, high = significant(NEAR_TOP * best_kwh), significant(2 * high)
         return self.best(Candidate(planner), CHEAPEST)
 
+    def leader(self, results: list[SizeResult]) -> SizeResult | None:
+        # A controller that can be built comes before one that knows the future.
+        return min(
+            (result for result in results if result.feasible and result.kind != "optimum"),
+            key=lambda result: (result.foresight, result.metrics["lcoe_per_mwh"]),
+            default=None,
+        )
+
     def conclude(self, results: list[SizeResult]) -> tuple[str, SizeResult | None]:
         alone = simulate(self.task, "opc0").metrics
         self.details["opc0"] = {key: alone[key] for key in ("lcoe_per_mwh", "island_hours_min")}
@@ -90,12 +98,7 @@ class MicrogridStudy(Study[MicrogridTask]):
             lcoe = result.metrics["lcoe_per_mwh"]
             added = None if lcoe is None else lcoe - alone["lcoe_per_mwh"]
             result.metrics["added_lcoe_per_mwh"] = added
-        # A controller that can be built comes before one that knows the future.
-        best = min(
-            (result for result in results if result.feasible and result.kind != "optimum"),
-            key=lambda result: (result.foresight, result.metrics["lcoe_per_mwh"]),
-            default=None,
-        )
+        best = self.leader(results)
         answer = self._answer(best, alone["island_hours_min"])
         for result in results:
             if bound := result.metrics.get("lcoe_bound_per_mwh"):

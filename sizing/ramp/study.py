@@ -113,7 +113,7 @@ class RampStudy(Study[RampTask]):
                 title = f"{candidate.name} at {target:.1%}"
                 own_target = settings.required_rrc if _is_dp(candidate.policy) else 1
                 if candidate.policy.kind != "optimum" or target == own_target:
-                    jobs.append(Job(title, partial(row, candidate, goal)))
+                    jobs.append(Job(title, partial(row, candidate, goal), candidate))
         return jobs
 
     def _goal(self, target: float) -> Goal:
@@ -271,6 +271,15 @@ class RampStudy(Study[RampTask]):
     def cost(self, result: SizeResult) -> float:
         return _cost_if_feasible(result) if self._by_cost else super().cost(result)
 
+    def leader(self, results: list[SizeResult]) -> SizeResult | None:
+        target = self.task.settings.required_rrc
+        real = [r for r in results if r.feasible and r.kind != "optimum"]
+        return min(
+            (r for r in real if r.labels["target"] == target),
+            key=lambda r: r.metrics["cost_per_year" if self._by_cost else "usable_kwh"],
+            default=None,
+        )
+
     def conclude(self, results: list[SizeResult]) -> tuple[str, SizeResult | None]:
         optima = [r for r in results if r.kind == "optimum" and r.feasible]
         optimum = next((r for r in optima if not _is_dp(r.run.policy)), None)
@@ -281,15 +290,7 @@ class RampStudy(Study[RampTask]):
             if comparable and optimum and optimum.capacity_kwh and result.capacity_kwh:
                 result.metrics["ratio_to_lp"] = result.capacity_kwh / optimum.capacity_kwh
         target = self.task.settings.required_rrc
-        best = min(
-            (
-                r
-                for r in results
-                if r.feasible and r.labels["target"] == target and r.kind != "optimum"
-            ),
-            key=lambda r: r.metrics["cost_per_year" if by_cost else "usable_kwh"],
-            default=None,
-        )
+        best = self.leader(results)
         answer = self._answer(best)
         rows = [result for result in results if result.labels["target"] == target]
         simulated = self.task.settings.nowcast_skill is not None

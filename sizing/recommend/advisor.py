@@ -34,10 +34,16 @@ class Advisor:
     def choose(self, tell: Callable[[str], None] = lambda what: None) -> Choice:
         """The search's outcome. `tell` hears of each stage, the first time."""
         if self._choice is None:
-            self._choice = Chooser(self._study, self._confidence, tell).choose(
-                self._rows, self._best
-            )
+            chooser = Chooser(self._study, self._confidence, tell)
+            self._contenders = chooser.contenders(self._rows, self._best)
+            self._choice = chooser.choose(self._contenders)
         return self._choice
+
+    def adopt(self, early: "Advisor") -> None:
+        """Take over what was found from the first rows, if the others would not change it."""
+        chooser = Chooser(self._study, self._confidence, lambda what: None)
+        if chooser.contenders(self._rows, self._best) == early._contenders:
+            self._choice, self.recommendation = early._choice, early.recommendation
 
     @cached_property
     def recommendation(self) -> Recommendation | None:

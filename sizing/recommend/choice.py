@@ -95,11 +95,9 @@ class Chooser:
         self._other_years = OtherYears(self._appraiser, confidence)
         self._used = WORN_OUT if duty.constrained else MID_LIFE
 
-    def choose(self, rows: Sequence[SizeResult], best_row: SizeResult | None) -> Choice:
-        choice, contenders = (
-            Choice(self._designs, self._other_years),
-            self._contenders(rows, best_row),
-        )
+    def choose(self, contenders: list[Contender]) -> Choice:
+        """The rows count only through `contenders`, so this can start before all are finished."""
+        choice = Choice(self._designs, self._other_years)
         bare = [self._appraiser.alone(each) for each in self._duty.without_battery()]
         holds = {id(each): self._other_years.holds_alone(each) for each in bare if each.feasible}
         safe = best_of(*(each for each in bare if holds.get(id(each)) is not False))
@@ -136,7 +134,7 @@ class Chooser:
         start = self._designs.resized(like.size, capacity_kwh)
         return self._designs.best_converter(appraise, like.policy, start, (16, 4))
 
-    def _contenders(self, rows: Sequence[SizeResult], best: SizeResult | None) -> list[Contender]:
+    def contenders(self, rows: Sequence[SizeResult], best: SizeResult | None) -> list[Contender]:
         """Each causal policy once, the study's best first. With none, the task's usual one."""
         task, found = self._study.task, dict[str, Contender]()
         for row in [best, *rows] if best else rows:
