@@ -14,12 +14,13 @@ from bessgym.sizing.size import (
     Progress,
     StudyInterrupted,
     concluded,
+    cores_of,
     jobs_of,
     run_jobs,
     study_of,
     unfinished,
 )
-from bessgym.sizing.study import Candidate, Study
+from bessgym.sizing.study import Candidate, Job, Study
 from bessgym.tasks.base import make_task
 from bessgym.units import number_text
 
@@ -74,18 +75,20 @@ def size_downscaled(
     policies = entries(policies, arguments.pop("wrappers", ()))
     confidence, on_row = arguments.pop("confidence", CONFIDENCE), arguments.pop("on_row", None)
     check_confidence(confidence)
+    cores = cores_of(arguments.pop("workers", 1))
     bound = make_task(task, site.downscaled(seed), arguments)
     first = study_of(bound, tune_on, seed, min_kwh, max_kwh)
     jobs = jobs_of(first, policies, progress)
-    rows = [[result] for result in run_jobs(first, jobs, progress, on_row, more=draws - 1)]
+    rows = [[result] for result in run_jobs(first, jobs, progress, on_row, draws - 1, cores)]
     try:
         for draw in range(1, draws):
             if progress:
                 progress(f"draw {draw + 1} of {draws}", len(rows) + draw - 1, len(rows) + draws - 1)
             bound = make_task(task, site.downscaled(seed + draw), arguments)
             study = study_of(bound, None, seed, first.grid.low, first.grid.high)
-            for job, row in zip(jobs, rows, strict=True):
-                row.append(_again(study, job.title, row[0]))
+            again = [_again(study, job.title, row[0]) for job, row in zip(jobs, rows, strict=True)]
+            for row, found in zip(rows, run_jobs(study, again, None, None, 0, cores), strict=True):
+                row.append(replace(found, tuned_on=row[0].tuned_on))
     except KeyboardInterrupt:
         raise StudyInterrupted(
             unfinished(first, [row[0] for row in rows], draws * len(jobs))
@@ -107,11 +110,10 @@ def size_downscaled(
     return sizing
 
 
-def _again(study: Study[Any], title: str, first: SizeResult) -> SizeResult:
+def _again(study: Study[Any], title: str, first: SizeResult) -> Job:
     """The same row on another draw, with the same parameters."""
     policy = as_policy(first.policy, study.task) if first.kind == "optimum" else first.run.policy
-    job = next(job for job in study.jobs([Candidate(policy)]) if job.title == title)
-    return replace(job.run(), tuned_on=first.tuned_on)
+    return next(job for job in study.jobs([Candidate(policy)]) if job.title == title)
 
 
 def _median(draws: Sequence[SizeResult]) -> SizeResult:

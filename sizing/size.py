@@ -1,8 +1,11 @@
 """The main job: the best size under each policy, beside the optimum."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext, suppress
+from numbers import Integral
 from typing import Any
 
+from bessgym.cores import usable_cores
 from bessgym.envs.agent import Agent
 from bessgym.envs.control import WIDE_BATCH, Policy
 from bessgym.errors import InputError
@@ -18,6 +21,7 @@ from bessgym.sizing.fitted.rows import rules_to_compare
 from bessgym.sizing.recommend.advisor import CONFIDENCE, Advisor, check_confidence
 from bessgym.sizing.results import SizeResult, Sizing
 from bessgym.sizing.study import Candidate, Job, Study
+from bessgym.sizing.workers.team import Team
 from bessgym.tasks.base import Task, make_task
 from bessgym.tasks.size import Size
 from bessgym.units import duration_text, significant
@@ -57,6 +61,7 @@ def size(
     confidence: float = CONFIDENCE,
     on_row: Callable[[SizeResult], None] | None = None,
     wrappers: Sequence[Any] = (),
+    workers: int | None = 1,
     **settings: Any,
 ) -> Sizing:
     """Size a task's storage under each policy, beside the perfect-foresight optimum.
@@ -84,6 +89,9 @@ def size(
         Called with each row as it is finished.
     wrappers : sequence
         As for `simulate`. They hold for your own models and functions, and for no built-in policy.
+    workers : int or None
+        How many cores to use; None is every one that this process may. The results are the same,
+        and `progress` and `on_row` are called in the same order.
     **settings
         Settings of the task, such as `project={"years": 20}`.
 
@@ -98,9 +106,32 @@ def size(
         On Ctrl-C. It is a `KeyboardInterrupt` whose `sizing` holds the finished rows.
     """
     check_confidence(confidence)
+    cores = cores_of(workers)
     study = study_of(make_task(task, site, settings), tune_on, seed, min_kwh, max_kwh)
-    rows = run_jobs(study, jobs_of(study, entries(policies, wrappers), progress), progress, on_row)
-    return concluded(study, rows, confidence)
+    early: list[Advisor] = []
+
+    def advise(first_rows: list[SizeResult]) -> None:
+        with suppress(Exception):  # it comes again, to whoever asks for the recommendation
+            advisor = Advisor(study, first_rows, study.leader(first_rows), confidence)
+            _ = advisor.recommendation
+            early.append(advisor)
+
+    jobs = jobs_of(study, entries(policies, wrappers), progress)
+    rows = run_jobs(study, jobs, progress, on_row, cores=cores, meanwhile=advise)
+    sizing = concluded(study, rows, confidence)
+    if early and sizing.advisor:
+        sizing.advisor.adopt(early[0])
+    return sizing
+
+
+def cores_of(workers: Any) -> int:
+    if workers is None:
+        return usable_cores()
+    if isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1:
+        raise InputError(
+            f"workers is {workers!r}. Give a whole number from 1 up, or None for every core."
+        )
+    return int(workers)
 
 
 def study_of(
@@ -136,16 +167,21 @@ def run_jobs(
     progress: Progress | None,
     on_row: Callable[[SizeResult], None] | None,
     more: int = 0,
+    cores: int = 1,
+    meanwhile: Callable[[list[SizeResult]], None] | None = None,
 ) -> list[SizeResult]:
     results: list[SizeResult] = []
+    team = Team(study, jobs, cores, meanwhile) if cores > 1 and study.shares_cores else None
     try:
-        for job in jobs:
-            if progress:
-                progress(job.title, len(results), len(jobs) + more)
-            results.append(job.run())
-            if on_row:
-                on_row(results[-1])
+        with team or nullcontext():
+            for place, job in enumerate(jobs):
+                if progress:
+                    progress(job.title, place, len(jobs) + more)
+                results.append(team.row(place) if team else job.run())
+                if on_row:
+                    on_row(results[-1])
     except KeyboardInterrupt:
+        results += team.finished(len(results)) if team else []
         raise StudyInterrupted(unfinished(study, results, len(jobs))) from None
     return results
 

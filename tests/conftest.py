@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("PYTHON_CPU_COUNT", "1")  # the cores go to pytest's own workers
 
 # No deadline, since an example may be the one that compiles.
 settings.register_profile(

@@ -86,8 +86,10 @@ def progress(finished: Sequence[str] = ()) -> Iterator[Callable[[str, int, int],
             yield from super().get_renderables()
 
     columns = BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}", markup=False)
-    with WithFinished(*columns, console=Console(stderr=True), transient=True) as bar:
+    # Refreshing by itself takes a thread, beside which no worker can be forked.
+    shown = WithFinished(*columns, console=Console(stderr=True), transient=True, auto_refresh=False)
+    with shown as bar:
         job = bar.add_task("starting; the first run compiles", total=None)
         yield lambda what, done, total: bar.update(
-            job, description=what, completed=done, total=total
+            job, description=what, completed=done, total=total, refresh=True
         )

@@ -32,7 +32,7 @@ def command(
     ] = 0.9,
     verbose: Annotated[bool, Option("--verbose", help="Print every table and note.")] = False,
     workers: Annotated[
-        int | None, Option(min=1, help="Processes for a fleet study; by default one per core.")
+        int | None, Option(min=1, help="How many cores to use; by default all.")
     ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run a fleet study on this Dask cluster.")
@@ -50,8 +50,8 @@ def command(
         from bessgym.experiments.cli.fleet import run_fleet
 
         return run_fleet(task, output, invocation)
-    if workers or scheduler:
-        raise InputError("--workers and --scheduler serve a fleet: give --study a file with sites.")
+    if scheduler:
+        raise InputError("--scheduler serves a fleet: give --study a file with sites.")
     coarse = task.reading.measured(task.data, task.task) if task.reading.downscale else None
     bound = task.bound(site=coarse)
     sized = partial(size_downscaled, bound.name, coarse, **task.settings()) if coarse else None
@@ -60,7 +60,7 @@ def command(
     console.warn(invocation.warnings(bound))
     options = {"policies": policy, "tune_on": others, "min_kwh": min_kwh, "max_kwh": max_kwh}
     study = partial(sized or partial(size, bound), **options, seed=seed, confidence=confidence)
-    sizing = _with_progress(study)
+    sizing = _with_progress(partial(study, workers=workers))
     if output.as_json:
         print(outputs.json_text(sizing.to_dict()), flush=True)
     elif sizing.advisor:

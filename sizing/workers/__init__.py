@@ -1,0 +1,1 @@
+"""One study on several cores, with the very results that it has on one."""
