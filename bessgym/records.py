@@ -1,6 +1,7 @@
 """Plain structs that compiled code, NumPy and mypy all read by field name."""
 
 from functools import cache
+from operator import itemgetter
 from typing import Annotated, Any, Self, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -41,7 +42,7 @@ class Record:
     @classmethod
     def at(cls, records: Records, index: int = 0) -> Self:
         """One element of an array of these records, to read or write by attribute."""
-        return records.view(np.recarray)[index]
+        return np.ndarray.view(records, with_attributes(records.dtype), np.ndarray)[index]
 
     @classmethod
     def bounds(cls) -> dict[str, Between]:
@@ -59,6 +60,22 @@ def _dtype(record: Any) -> np.dtype[Any]:
     if hidden:
         raise TypeError(f"{record.__name__}: NumPy's own attributes would hide the fields {hidden}")
     return np.dtype([(name, *_field(hint)) for name, hint in hints.items()], align=True)
+
+
+@cache
+def with_attributes(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The same layout, with elements whose fields are properties. A recarray's are far slower."""
+    if not (dtype.names and dtype.fields):
+        return dtype
+    kinds, offsets = zip(*(dtype.fields[name][:2] for name in dtype.names), strict=True)
+    layout = {"names": dtype.names, "formats": [*map(with_attributes, kinds)], "offsets": offsets}
+    layout |= {"itemsize": dtype.itemsize, "aligned": dtype.isalignedstruct}
+    attributes = {name: _attribute(name) for name in dtype.names} | {"__slots__": ()}
+    return np.dtype((type("Fields", (np.void,), attributes), np.dtype(cast(Any, layout))))
+
+
+def _attribute(name: str) -> Any:
+    return property(itemgetter(name), lambda record, value: record.__setitem__(name, value))
 
 
 def _field(hint: Any) -> tuple[Any, ...]:

@@ -7,12 +7,13 @@ attributes, and it raises or warns where compiled arithmetic gives infinity, NaN
 import ctypes
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, wraps
-from operator import itemgetter
+from functools import wraps
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+
+from bessgym.records import with_attributes
 
 _MATH = SimpleNamespace(**vars(math) | {name: vars(np)[name] for name in ("log", "exp", "sqrt")})
 
@@ -51,20 +52,4 @@ def callback(function: Callable[..., float], dtypes: Sequence[np.dtype[Any]]) ->
 def _view(value: Any) -> Any:
     if type(value) is tuple:
         return tuple(map(_view, value))
-    return value.view(_with_attributes(value.dtype)) if isinstance(value, np.ndarray) else value
-
-
-@cache
-def _with_attributes(dtype: np.dtype[Any]) -> np.dtype[Any]:
-    # Properties are many times faster than the look-up of NumPy's own `recarray`.
-    if not dtype.fields:
-        return dtype
-    fields = {k: (_with_attributes(kind), offset) for k, (kind, offset, *_) in dtype.fields.items()}
-    formats, offsets = zip(*fields.values(), strict=True)
-    layout = {"names": dtype.names, "formats": formats, "offsets": offsets}
-    record = type("Record", (np.void,), {name: _attribute(name) for name in fields})
-    return np.dtype((record, layout | {"itemsize": dtype.itemsize}))
-
-
-def _attribute(name: str) -> property:
-    return property(itemgetter(name), lambda record, value: record.__setitem__(name, value))
+    return value.view(with_attributes(value.dtype)) if isinstance(value, np.ndarray) else value

@@ -121,6 +121,9 @@ class Rule(Settings, Policy):
         """The rule with its parameters, as `--policy` takes it."""
         return f"{self.name}({','.join(f'{name}={value}' for name, value in self)})"
 
+    def runs_ahead(self, task: Task[Any]) -> bool:
+        return True
+
     def tunables(self, task: Task[Any]) -> dict[str, Tunable]:
         """List the parameters that are worth tuning on this task.
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from bessgym.envs.control import Policy
 from bessgym.envs.simulate import Run, run_sizes
+from bessgym.sizing.ahead import run_one
 from bessgym.sizing.search import Point, Search, SizeGrid
 from bessgym.tasks.base import Task
 from bessgym.tasks.size import Size
@@ -49,6 +50,8 @@ class Goal:
 
         def evaluate(points: list[Point]) -> list[Run]:
             sizes = [size_at(task, point) for point in points]
+            if len(sizes) == 1:
+                return [run_one(task, policy, sizes[0], stop_on_failure=True)]
             return run_sizes(task, policy, sizes, stop_on_failure=True)
 
         return Search(evaluate, grids, self.cost, policy.batch)

@@ -3,11 +3,13 @@
 import itertools
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from bessgym.envs.control import Policy
 from bessgym.envs.simulate import Run
 from bessgym.policies.rule import Rule
+from bessgym.sizing.ahead import expecting
 from bessgym.sizing.goal import Goal
 from bessgym.sizing.search import Point, Search, SizeGrid
 from bessgym.sizing.tuning import Objective
@@ -36,8 +38,14 @@ class LeastCost(Objective):
         self._leading: list[tuple[float, Point]] = []
 
     def _score(self, rule: Rule) -> float:
-        self._latest = [self._cheapest(rule, place) for place in range(len(self._sites))]
+        self._latest = self._at_sites(rule)
         return -self._effort.total(cost for cost, _ in self._latest)
+
+    def _at_sites(self, rule: Rule) -> list[tuple[float, Point]]:
+        return [self._cheapest(rule, place) for place in range(len(self._sites))]
+
+    def rehearse(self, rule: Rule) -> None:
+        self._at_sites(rule)
 
     def improves(self, rule: Rule) -> bool:
         if not super().improves(rule) or self.best_score == -math.inf:
@@ -70,7 +78,14 @@ class LeastCost(Objective):
         alone = search.cover((0.0,) * len(search.grids[1:]))
         coarse = [map(g.size, range(g.first, g.last, 2 * OTHER_STRIDE)) for g in search.grids[1:]]
         starts = [(alone[0], *others) for others in itertools.product(*coarse) if others]
-        walked = [search.descend(start, [(16, self._effort.finest)]) for start in starts]
+        strides, walked = [(16, self._effort.finest)], []
+        with expecting(
+            lambda: (
+                (1.0, partial(search.twin().descend, s, strides)) for s in starts[len(walked) :]
+            )
+        ):
+            for start in starts:
+                walked.append(search.descend(start, strides))
         return min(walked, key=search.value, default=alone)
 
 

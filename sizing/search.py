@@ -3,15 +3,20 @@
 Sizes lie on a grid of 1% steps, cut to the three digits that are printed. `best` covers the whole
 range and does not assume that bigger is better. The other methods are shortcuts for when runs are
 dear or a good start is known. They prove nothing, but every size that they return was run.
+
+Each method says what it may try next, so that `sizing.ahead` can fill the lanes. `evaluate` is
+therefore also called for points that are never tried, and may change nothing but caches.
 """
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property, lru_cache, partial
 from typing import Generic, Literal, Protocol, TypeVar
 
+from bessgym.sizing.ahead import Guess, expecting, in_turn
+from bessgym.sizing.walks import Bracket, downhill
 from bessgym.units import significant
 
 GRID_RATIO = 1.01
@@ -19,6 +24,8 @@ GRID_RATIO = 1.01
 STRIDES = (32, 4, 1)
 # Grid steps above an answer that are tried, to see whether a little more battery still passes.
 CHECKED_ABOVE = (1, 2, 4, 8, 16)
+# The chances that a size which is tried fails, and that a walk ends where it began.
+FAILS, STAYS = 0.85, 0.5
 
 Point = tuple[float, ...]
 """One size for each dimension. The first is the battery's energy."""
@@ -54,7 +61,7 @@ class SizeGrid:
     def size(self, index: int) -> float:
         if index <= self.first:
             return self.low
-        return self.high if index >= self.last else significant(GRID_RATIO**index)
+        return self.high if index >= self.last else _size(index)
 
     def edge(self, size: float) -> Edge | None:
         return "low" if 0 < size <= self.low else "high" if size >= self.high else None
@@ -66,7 +73,7 @@ class Search(Generic[R]):
     Parameters
     ----------
     evaluate : callable
-        From a list of up to `batch` points to their outcomes. No point is asked for twice.
+        From a list of up to `batch` points to their outcomes. No point is tried twice.
     grids : sequence of SizeGrid
         One for each dimension.
     cost : callable, optional
@@ -89,7 +96,7 @@ class Search(Generic[R]):
 
     def value(self, point: Point) -> float:
         """What is minimised; infinite where the constraint is broken."""
-        outcome = self._run([point])[0]
+        outcome = self.tried[point] if point in self.tried else self._run([point])[0]
         if not outcome.feasible:
             return math.inf
         return self._cost(outcome) if self._cost else sum(point)
@@ -104,11 +111,18 @@ class Search(Generic[R]):
 
         Unless `thorough`, the smallest size is sought half as far back, and nothing above is tried.
         """
-        if self._cost is None and len(self.grids) == 1:
-            self._find_smallest(hint, thorough)
-        else:
-            self.cover((), hint)
+        with expecting():
+            if self._cost is None and len(self.grids) == 1:
+                self._find_smallest(hint, thorough)
+            else:
+                self.cover((), hint)
         return self.found()
+
+    def twin(self) -> "Search[R]":
+        """A search to rehearse with. What it tries is not tried by this one."""
+        twin = Search(self._evaluate, self.grids, self._cost)
+        twin._valleys = dict(self._valleys)
+        return twin
 
     def cover(self, fixed: Point, hint: float | None = None) -> Point:
         """The best over the whole range of the dimensions before the last ones, which are `fixed`.
@@ -120,7 +134,7 @@ class Search(Generic[R]):
             self._sweep(0, lambda sizes: [(size, *fixed) for size in sizes], hint)
         else:
             self.cover((0.0, *fixed), hint)
-            swept = self._sweep(axis, lambda sizes: [self._follow((s, *fixed)) for s in sizes])
+            swept = self._sweep(axis, lambda sizes: self._follow_all(sizes, fixed))
             if self.value(swept) < math.inf:
                 self.cover(swept[axis:])  # a walk can miss a second valley
         best = self._least(point for point in self.tried if point[axis + 1 :] == fixed)
@@ -138,20 +152,37 @@ class Search(Generic[R]):
         if not strides:
             return start
         axis, (stride, finest), here = len(strides) - 1, strides[-1], start
-        grid = self.grids[axis]
-
-        @cache
-        def best_at(index: int) -> Point:
-            return self.descend(_moved(here, axis, grid.size(index)), strides[:-1], reach)
-
+        grid, walked = self.grids[axis], dict[int, Point]()
         index, rise = grid.index(start[axis]), stride
         ceiling = int(min(index + reach, grid.last))
-        while self.value(here := best_at(index)) == math.inf and index < ceiling:
-            index, rise = min(index + rise, ceiling), 2 * rise
-        while stride >= finest and (least := self.value(here := best_at(index))) < math.inf:
-            around = (max(index - stride, grid.first), min(index + stride, grid.last))
-            lower = next((each for each in around if self.value(best_at(each)) < least), None)
-            index, stride = (index, stride // 2) if lower is None else (lower, stride)
+
+        def best_at(index: int) -> Point:
+            if index not in walked:
+                moved = _moved(here, axis, grid.size(index))
+                walked[index] = self.descend(moved, strides[:-1], reach)
+            return walked[index]
+
+        def guesses() -> Iterator[Guess]:
+            known = [each - index for each, point in walked.items() if point in self.tried]
+            below = min((-offset for offset in known if offset < 0), default=math.inf)
+            above = min((offset for offset in known if offset > 0), default=math.inf)
+            for chance, offset in downhill(stride, finest, below, above):
+                near = min(max(index + offset, grid.first), grid.last)
+                point = _moved(here, axis, grid.size(near))
+                if not axis:
+                    yield chance, partial(self._rehearse, point)
+                elif near not in walked:  # that walk starts where the one before it ends
+                    sure = index in walked and abs(offset) == stride
+                    work = partial(self.twin().descend, point, strides[:-1], reach)
+                    yield chance * (1.0 if sure else STAYS), work
+
+        with expecting(guesses):
+            while self.value(here := best_at(index)) == math.inf and index < ceiling:
+                index, rise = min(index + rise, ceiling), 2 * rise
+            while stride >= finest and (least := self.value(here := best_at(index))) < math.inf:
+                around = (max(index - stride, grid.first), min(index + stride, grid.last))
+                lower = next((each for each in around if self.value(best_at(each)) < least), None)
+                index, stride = (index, stride // 2) if lower is None else (lower, stride)
         return here
 
     def least_passing(self, start: int, stride: int, low: int, high: int) -> int | None:
@@ -159,24 +190,11 @@ class Search(Generic[R]):
 
         It gallops away from `start` until the verdict changes, and then bisects.
         """
-
-        def passes(index: int) -> bool:
-            return self.value((self.grids[0].size(index),)) < math.inf
-
-        failing = passing = start
-        if passes(start):
-            while passing - stride >= low and passes(passing - stride):
-                passing, stride = passing - stride, 2 * stride
-            failing = max(passing - stride, low - 1)
-        else:
-            while not passes(passing := min(failing + stride, high)):
-                if passing >= high:
-                    return None
-                failing, stride = passing, 2 * stride
-        while passing - failing > 1:
-            middle = (passing + failing) // 2
-            failing, passing = (failing, middle) if passes(middle) else (middle, passing)
-        return passing
+        grid, bracket = self.grids[0], Bracket(start, stride, low, high)
+        with expecting(lambda: self._guesses(bracket.later())):
+            while (index := bracket.probe) is not None:
+                bracket = bracket.after(index, self.value((grid.size(index),)) < math.inf)
+        return bracket.passing
 
     def convex(self) -> Point | None:
         """The best lone battery in few runs, where the cost is convex in every size above zero."""
@@ -200,7 +218,8 @@ class Search(Generic[R]):
         grid = self.grids[0]
         if self.value((0.0,)) < math.inf:
             return
-        if (best := self._first_passing(self._coarse(grid, hint))) is None:
+        # Sizes that are far too small fail at once, so running the others ahead would not pay.
+        if (best := self._first_passing(self._coarse(grid, hint), 0.0)) is None:
             return
         near = range(best - (1 + thorough) * STRIDES[0], best + thorough * CHECKED_ABOVE[-1] + 1)
         if len(near) <= self._batch:  # one batch then serves all the finer passes
@@ -209,15 +228,17 @@ class Search(Generic[R]):
                 self._ready = dict(zip(batch, self._evaluate(batch), strict=True))
         for wide, narrow in itertools.pairwise(STRIDES):
             below = range(best - (1 + thorough) * wide + narrow, best, narrow)
-            found = self._first_passing([index for index in below if index >= grid.first])
+            found = self._first_passing([index for index in below if index >= grid.first], FAILS)
             best = best if found is None else found
         above = [best + up for up in CHECKED_ABOVE if thorough and best + up <= grid.last]
         self._run((grid.size(index),) for index in above)
 
-    def _first_passing(self, indices: list[int]) -> int | None:
+    def _first_passing(self, indices: list[int], fails: float) -> int | None:
         for first in range(0, len(indices), self._batch):
             batch = indices[first : first + self._batch]
-            outcomes = self._run((self.grids[0].size(index),) for index in batch)
+            later = [(fails**ahead, i) for ahead, i in enumerate(indices[first + 1 :], 1)]
+            with expecting(partial(self._guesses, later)):
+                outcomes = self._run((self.grids[0].size(index),) for index in batch)
             if passing := [i for i, each in zip(batch, outcomes, strict=True) if each.feasible]:
                 return passing[0]
         return None
@@ -229,15 +250,35 @@ class Search(Generic[R]):
         grid, stride = self.grids[axis], STRIDES[0]
         new, nothing = self._coarse(grid, hint), points_at([0.0])
         points: dict[int, Point] = {}
+        leaders: list[tuple[float, int]] = []
+
+        def guesses() -> Iterator[Guess]:
+            offsets = downhill(stride, 1, 2 * stride, 2 * stride) if not axis else []
+            for chance, offset in offsets:
+                for _, index in leaders:
+                    yield chance, partial(self._rehearse, *points_at([grid.size(index + offset)]))
+
         while stride:
             points.update(zip(new, points_at([grid.size(index) for index in new]), strict=True))
-            self._run([*nothing, *points.values()])
+            with expecting(guesses):
+                self._run([*nothing, *points.values()])
             stride //= 2
             # The two best, since a replacement or a constraint can split the curve into valleys.
             leaders = sorted((self.value(point), index) for index, point in points.items())[:2]
             near = {i + up for value, i in leaders if value < math.inf for up in (-stride, stride)}
             new = sorted(index for index in near - set(points) if grid.first <= index <= grid.last)
         return self._least([*nothing, *points.values()])
+
+    def _follow_all(self, sizes: list[float], fixed: Point) -> list[Point]:
+        def guesses(later: list[float]) -> Iterator[Guess]:
+            for ahead, size in enumerate(later, 1):
+                yield STAYS**ahead, partial(self.twin()._follow, (size, *fixed))
+
+        points = []
+        for place, size in enumerate(sizes):
+            with expecting(partial(guesses, sizes[place + 1 :])):
+                points.append(self._follow((size, *fixed)))
+        return points
 
     def _follow(self, fixed: Point) -> Point:
         """The best point with these last sizes, by a walk from the best at the nearest tried."""
@@ -264,10 +305,24 @@ class Search(Generic[R]):
         wanted = list(points)
         self.tried |= {point: self._ready.pop(point) for point in {*wanted} if point in self._ready}
         new = sorted({point for point in wanted if point not in self.tried})
-        for first in range(0, len(new), self._batch):
-            batch = new[first : first + self._batch]
-            self.tried.update(zip(batch, self._evaluate(batch), strict=True))
+        batches = [new[first : first + self._batch] for first in range(0, len(new), self._batch)]
+        outcomes = in_turn([partial(self._evaluate, batch) for batch in batches])
+        for batch, each in zip(batches, outcomes, strict=True):
+            self.tried.update(zip(batch, each, strict=True))
         return [self.tried[point] for point in wanted]
+
+    def _guesses(self, indices: Iterable[tuple[float, int]]) -> Iterator[Guess]:
+        for chance, index in indices:
+            yield chance, partial(self._rehearse, (self.grids[0].size(index),))
+
+    def _rehearse(self, point: Point) -> None:
+        if point not in self.tried:
+            self._evaluate([point])
+
+
+@lru_cache(4096)
+def _size(index: int) -> float:
+    return significant(GRID_RATIO**index)
 
 
 def _moved(point: Point, axis: int, size: float) -> Point:

@@ -182,6 +182,21 @@ class Policy(ABC):
         """How many sizes it pays to run side by side."""
         return 1
 
+    def runs_ahead(self, task: Task[Any]) -> bool:
+        """Tell whether a search may fill spare SIMD lanes with runs that it might not need.
+
+        Parameters
+        ----------
+        task : Task
+            The task, bound to its site and settings.
+
+        Returns
+        -------
+        bool
+            True if its controllers are cheap to make, and run side by side in compiled code.
+        """
+        return False
+
     @property
     def uses_storage(self) -> bool:
         """False for a baseline that runs the plant alone."""
@@ -203,6 +218,27 @@ class Policy(ABC):
         Compiled, Playback, Interpreted or Replanning
             A controller with fresh memory.
         """
+
+    def controllers(
+        self, task: Task[Any], sizes: Sequence[Size], stop_on_failure: bool = False
+    ) -> Sequence[Controller]:
+        """Make what acts in several runs. A policy may do that faster than one at a time.
+
+        Parameters
+        ----------
+        task : Task
+            The task, bound to its site and settings.
+        sizes : sequence of Size
+            The storage that each run starts with.
+        stop_on_failure : bool
+            Whether each run will end once it has failed, so that no plan need go further.
+
+        Returns
+        -------
+        sequence
+            One controller for each size.
+        """
+        return [self.controller(task, size) for size in sizes]
 
     def for_env(self, env: gymnasium.Env[Any, Any]) -> "EnvActor":
         """Make what acts in your own loop over an env, with the result that `simulate` gives.

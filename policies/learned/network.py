@@ -251,6 +251,9 @@ class Network(Policy):
         first[:, 0] -= centres @ first[:, 1:]
         return packed
 
+    def runs_ahead(self, task: Task[Any]) -> bool:
+        return True
+
     def controller(self, task: Task[Any], size: Size | None = None) -> Compiled:
         self.check_task(task)
         rule, observation = self.rule_controller(task, size), task.kernels.observation.dtype()

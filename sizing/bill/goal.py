@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from bessgym.envs.control import Policy
-from bessgym.envs.simulate import Run, run_sizes
+from bessgym.envs.simulate import Run
+from bessgym.sizing.ahead import run_one
 from bessgym.sizing.bill.duty import most_kw
 from bessgym.sizing.goal import Effort, Goal
 from bessgym.sizing.recommend.choice import MID_LIFE
@@ -32,28 +33,33 @@ def design(task: Any, capacity_kwh: float, power_kw: float) -> Size:
 @dataclass(frozen=True)
 class MostValue(Goal):
     def search(self, task: Any, policy: Policy, grids: Sequence[SizeGrid]) -> Search[Run]:
-        c_rates: dict[float, float] = {}
         cells, highest_kw = task.settings.battery.c_rate or math.inf, most_kw(task)
+
+        def run(size: Size) -> list[Run]:
+            return [run_one(task, policy, size, stop_on_failure=True)]
+
+        def c_rate_near(kwh: float) -> float:
+            passing = (each.size for each in by_energy.tried.values() if each.feasible)
+            sizes = [size for size in passing if size.capacity_kwh]
+            near = min(sizes, key=lambda s: abs(math.log(s.capacity_kwh / kwh)), default=None)
+            return (near.power_kw or 0.0) / near.capacity_kwh if near else USUAL_C_RATE
 
         def with_best_converter(points: list[Point]) -> list[Run]:
             if not (kwh := points[0][0]):
-                return run_sizes(task, policy, [Size(0.0)], stop_on_failure=True)
+                return run(Size(0.0))
             top_kw = significant(min(cells * kwh, highest_kw))
             search = Search(
-                lambda at: run_sizes(
-                    task, policy, [design(task, kwh, at[0][0])], stop_on_failure=True
-                ),
+                lambda at: run(design(task, kwh, at[0][0])),
                 [SizeGrid(significant(min(LEAST_C_RATE * kwh, top_kw / 2)), top_kw)],
                 self.cost,
             )
-            nearest = min(c_rates, key=lambda known: abs(math.log(known / kwh)), default=0.0)
-            start_kw = min(significant(c_rates.get(nearest, USUAL_C_RATE) * kwh), top_kw)
+            start_kw = min(significant(c_rate_near(kwh) * kwh), top_kw)
             point = search.descend((start_kw,), [POWER_STRIDES] * policy.compiled)
-            if search.value(point) < math.inf:
-                c_rates[kwh] = point[0] / kwh
+            search.value(point)  # with no walk, it is not tried yet
             return [search.tried[point]]
 
-        return Search(with_best_converter, grids, self.cost)
+        by_energy = Search(with_best_converter, grids, self.cost)
+        return by_energy
 
 
 GOAL = MostValue(cost=lost_value, effort=Effort(16, stride=24, finest=24, reach=48))

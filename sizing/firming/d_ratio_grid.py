@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bessgym.envs.simulate import Run, run_sizes
+from bessgym.envs.simulate import Run, run_all
 from bessgym.policies.firming.rules import DRatio
 from bessgym.records import Flags, Floats, Ints
 from bessgym.tasks.base import Task
@@ -33,7 +33,8 @@ class Grid:
     @classmethod
     def search(cls, task: Task[Any], sizes_kwh: Sequence[float]) -> Self:
         sizes = [Size(size_kwh) for size_kwh in sizes_kwh]
-        return cls(sizes_kwh, [run_sizes(task, DRatio(d=d), sizes) for d in D_VALUES])
+        runs = iter(run_all(task, [(DRatio(d=d), size) for d in D_VALUES for size in sizes]))
+        return cls(sizes_kwh, [[next(runs) for _ in sizes] for _ in D_VALUES])
 
     def map(self, metric: str) -> Floats:
         return np.array([[run.metrics[metric] for run in row] for row in self.runs], float)

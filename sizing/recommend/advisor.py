@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from bessgym.errors import InputError
+from bessgym.sizing.ahead import expecting
 from bessgym.sizing.recommend.advice import nothing_works, recommendation_of
 from bessgym.sizing.recommend.choice import Choice, Chooser
 from bessgym.sizing.recommend.recommendation import Recommendation
@@ -36,7 +37,8 @@ class Advisor:
         if self._choice is None:
             chooser = Chooser(self._study, self._confidence, tell)
             self._contenders = chooser.contenders(self._rows, self._best)
-            self._choice = chooser.choose(self._contenders)
+            with expecting():  # what one walk has run ahead may serve the next
+                self._choice = chooser.choose(self._contenders)
         return self._choice
 
     def adopt(self, early: "Advisor") -> None:

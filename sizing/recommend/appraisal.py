@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Hashable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from bessgym.envs.advance import begin
 from bessgym.envs.control import Policy
 from bessgym.envs.simulate import Run
 from bessgym.records import Floats, Records
+from bessgym.sizing.ahead import in_turn
 from bessgym.sizing.recommend.duty import Duty, with_rows
 from bessgym.sizing.recommend.lifetime import Lifetime
 from bessgym.storage.life import clocks, slow_down
@@ -29,6 +30,8 @@ from bessgym.tasks.size import Size
 HELD_PACE = 1e-4
 # The share of the allowed fade at which a battery that wears out is tried.
 WORN_OUT = 0.99
+# The chance that a design gets through one more pass of its appraisal.
+PASS_HOLDS = 0.9
 
 
 @dataclass(frozen=True)
@@ -171,11 +174,12 @@ class Appraiser:
         """Rows to run in place of the task's own."""
         self._tasks: dict[Any, Task[Any]] = {}
         self._runs: dict[Any, Run] = {}
+        self._appraisals: dict[Any, Appraisal] = {}
         self._aged_rows: dict[Any, tuple[Records, Records]] = {}
 
     def but(self, **changes: Any) -> "Appraiser":
         twin = copy(self)
-        vars(twin).update(changes)
+        vars(twin).update(changes, _appraisals={})
         if "rows" in changes:
             twin._tasks, twin._runs, twin._aged_rows = {}, {}, {}
         return twin
@@ -214,13 +218,21 @@ class Appraiser:
     def passes(self, run: Run) -> bool:
         return bool(self.duty.passes(run, self.margin.reserve))
 
+    def _appraisal(
+        self, policy: Policy, size: Size, feasible: bool, runs: list[list[Run]]
+    ) -> Appraisal:
+        """Walks come back to a design, and its lifetime and money take longer than a short run."""
+        key = size, *(run for by_pv in runs for run in by_pv)
+        if key not in self._appraisals:
+            self._appraisals[key] = Appraisal(self, policy, size, feasible, runs)
+        return self._appraisals[key]
+
     def at_one_health(self, used: float) -> Appraise:
         """Appraisal from a single pass, which is good enough to compare designs."""
 
         def appraise(policy: Policy, size: Size) -> Appraisal:
-            smaller = self._smaller(size)
-            run = self.run(policy, smaller, used, self.harder_pv)
-            return Appraisal(self, policy, size, self.passes(run), [[run]])
+            run = self.run(policy, self._smaller(size), used, self.harder_pv)
+            return self._appraisal(policy, size, self.passes(run), [[run]])
 
         return appraise
 
@@ -232,15 +244,15 @@ class Appraiser:
     def in_full(self, policy: Policy, size: Size) -> Appraisal:
         """Appraisal from new to the lowest health that the project will see."""
         new = self.run(policy, size, 0.0)
-        found, worst = Appraisal(self, policy, size, self.passes(new), [[new]]), -1.0
+        found, worst = self._appraisal(policy, size, self.passes(new), [[new]]), -1.0
         while found.feasible and found.worst_used > worst:
             worst, smaller = found.worst_used, self._smaller(size)
             healths = sorted({0.0, worst / 2, worst})
             trials = [(smaller, worst), (smaller, 0.0), *((size, used) for used in healths)]
-            for tried, used in trials:
-                for pv_share in self.pv_shares:
-                    if not self.passes(run := self.run(policy, tried, used, pv_share)):
-                        return Appraisal(self, policy, size, False, [[run]])
+            passes = [(*trial, pv) for trial in dict.fromkeys(trials) for pv in self.pv_shares]
+            for run in in_turn([partial(self.run, policy, *each) for each in passes], PASS_HOLDS):
+                if not self.passes(run):
+                    return Appraisal(self, policy, size, False, [[run]])
             runs = [[self.run(policy, size, used, pv) for pv in self.pv_shares] for used in healths]
-            found = Appraisal(self, policy, size, True, runs)
+            found = self._appraisal(policy, size, True, runs)
         return found

@@ -184,11 +184,15 @@ class MostValue(Objective):
         """The leader's design."""
 
     def _score(self, rule: Rule) -> float:
-        reach = math.inf if self.best_score in (None, -math.inf) else self._strides[0]
-        self._latest = self._designs.best_scale(
-            self._appraise, rule, self.size, self._strides, reach
-        )
+        self._latest = self._best_design(rule)
         return worth(self._latest)
+
+    def _best_design(self, rule: Rule) -> Appraisal | None:
+        reach = math.inf if self.best_score in (None, -math.inf) else self._strides[0]
+        return self._designs.best_scale(self._appraise, rule, self.size, self._strides, reach)
+
+    def rehearse(self, rule: Rule) -> None:
+        self._best_design(rule)
 
     def improves(self, rule: Rule) -> bool:
         if not super().improves(rule) or not self._latest:

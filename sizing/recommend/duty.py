@@ -12,6 +12,7 @@ from bessgym.envs.control import Policy
 from bessgym.envs.simulate import Run, run_sizes
 from bessgym.policies.rule import NoBattery
 from bessgym.records import Floats, Ints, Records
+from bessgym.sizing.ahead import run_one
 from bessgym.tasks.base import Metrics, Task
 from bessgym.tasks.size import Size
 
@@ -86,7 +87,9 @@ class Duty(Generic[T]):
 
     def run(self, task: T, policy: Policy, size: Size, stop: bool, traced: bool = False) -> Run:
         """A typical pass of `task` by `policy` at `size`, which may `stop` once it has failed."""
-        return run_sizes(task, policy, [size], stop_on_failure=stop, traced=traced)[0]
+        if traced:
+            return run_sizes(task, policy, [size], stop_on_failure=stop, traced=True)[0]
+        return run_one(task, policy, size, stop)
 
     def passes(self, run: Run, reserve: float) -> bool:
         """Whether a `run` keeps the constraint, with a `reserve` a year where it is a sum."""

@@ -1,0 +1,85 @@
+"""Where a walk over a grid may go next, and how likely each place is.
+
+The chances are rough. They only choose which runs are made ahead, and never change an answer.
+"""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+# The chance that a neighbour is better, by how many sides are known to rise again.
+BETTER = (0.3, 0.5, 0.25)
+NEGLIGIBLE = 0.005
+
+
+@cache
+def downhill(
+    stride: int, finest: int, below: float = math.inf, above: float = math.inf
+) -> list[tuple[float, int]]:
+    """The chance of each offset that `Search.descend` may try, the likeliest first.
+
+    The nearest sizes that are known to be no better lie `below` and `above` steps from the best.
+    """
+    chances: dict[int, float] = defaultdict(float)
+    paths = [(1.0, 0, stride, below, above)]
+    while paths:
+        chance, at, step, down, up = paths.pop()
+        if step < finest or chance < NEGLIGIBLE:
+            continue
+        if step >= max(down, up):
+            paths.append((chance, at, step // 2, down, up))
+            continue
+        moves = chance * BETTER[(down < math.inf) + (up < math.inf)]
+        if step < down:
+            chances[at - step] += chance
+            paths.append((moves, at - step, step, down - step, step))
+            paths.append((chance - moves, at, step, step, up))
+        else:
+            chances[at + step] += chance
+            paths.append((moves, at + step, step, step, up - step))
+            paths.append((chance - moves, at, step, down, step))
+    return sorted(((min(chance, 1.0), offset) for offset, chance in chances.items()), reverse=True)
+
+
+class Bracket(NamedTuple):
+    """The search for the least index that passes: a gallop from `start`, and then a bisection."""
+
+    start: int
+    stride: int
+    low: int
+    high: int
+    failing: int | None = None
+    passing: int | None = None
+
+    @property
+    def probe(self) -> int | None:
+        """The index to try next, or None when `passing` is the answer."""
+        failing, passing = self.failing, self.passing
+        if passing is None:
+            if failing is None:
+                return self.start
+            return min(failing + self.stride, self.high) if failing < self.high else None
+        if failing is None:
+            if passing - self.stride >= self.low:
+                return passing - self.stride
+            failing = self.low - 1
+        return (passing + failing) // 2 if passing - failing > 1 else None
+
+    def after(self, probe: int, passes: bool) -> "Bracket":
+        start, stride, low, high, failing, passing = self
+        if failing is not None or passing is not None:
+            stride *= 2
+        if passes:
+            return Bracket(start, stride, low, high, failing, probe)
+        return Bracket(start, stride, low, high, probe, passing)
+
+    def later(self) -> Iterator[tuple[float, int]]:
+        """The probes from the next one on, if each passes as often as not."""
+        paths = deque([(1.0, self)])
+        while paths:
+            chance, bracket = paths.popleft()
+            if (probe := bracket.probe) is not None:
+                yield chance, probe
+                paths += [(chance / 2, bracket.after(probe, passes)) for passes in (False, True)]
