@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -261,7 +262,10 @@ def _run_alike(
     for size in sizes:
         task.check_size(size)
     designs, steps = list(zip(policies, sizes, strict=True)), task.total_steps
-    controllers: list[Any] = [policy.controller(task, size) for policy, size in designs]
+    controllers: list[Any] = []
+    for _, own in groupby(designs, key=lambda design: id(design[0])):
+        (policy, *_), own_sizes = zip(*own, strict=True)
+        controllers += policy.controllers(task, own_sizes, stop_on_failure)
     if any(isinstance(controller, Interpreted) for controller in controllers):
         outcomes = run_interpreted(task, policies[0], sizes, controllers, stop_on_failure, traced)
         return [

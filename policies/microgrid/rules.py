@@ -1,18 +1,20 @@
 """Rules for the microgrid task. Each says how far the battery may go in a step."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, partial
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from bessgym.envs.advance import advance, begin
-from bessgym.envs.control import Playback
+from bessgym.envs import control
+from bessgym.envs.advance import advance, advance_all, begin_all
+from bessgym.envs.control import IDLE, Playback
 from bessgym.facts import Caution
 from bessgym.policies.planning import PlanningPolicy
 from bessgym.policies.rule import NoBattery, Rule, Tunable, record_of
-from bessgym.records import Floats, Floats32, Record, Records
+from bessgym.records import Floats32, Record, Records
 from bessgym.tasks.base import Task
 from bessgym.tasks.microgrid.step import ZERO_REACH, MicrogridObservation
 from bessgym.tasks.microgrid.task import MicrogridTask
@@ -28,6 +30,11 @@ MARGIN_H, TRUSTED_WHEN_SHALLOW = 50.0, 0.75
 REVIEW_S = 7 * DAY_S
 # A forecast of the hours is kept until health has moved by about this much.
 HEALTH_STEP = 0.05
+# Plans hold an action for each step, so longer projects are planned one size at a time.
+MOST_STEPS_AHEAD = 4_000_000
+
+Forecasts = dict[tuple[int, int, float], list[float]]
+"""The hours to come from each week on, by the year's first row, the health and the depth."""
 
 
 class RuleCaution(Caution):
@@ -137,15 +144,41 @@ class YearlyPlanner(PlanningPolicy):
     task_name, task_settings = "microgrid", BY_REACH
 
     @abstractmethod
-    def plan_year(self, task: MicrogridTask, state: Records, year: int) -> tuple[Floats32, Records]:
-        """One action for the year or one for each step, and the state that they lead to."""
+    def plan_year(
+        self, task: MicrogridTask, states: Records, year: int, memories: Sequence[Forecasts]
+    ) -> Sequence[Floats32]:
+        """For each of `states`, an action for the year or for each step. They play that year."""
+
+    def runs_ahead(self, task: Task[Any]) -> bool:
+        return task.total_steps <= MOST_STEPS_AHEAD
 
     def plan(self, task: MicrogridTask, size: Size) -> Playback:
-        state, years = begin(task, size), []
+        return self._plans(task, [size], stop_on_failure=False)[0]
+
+    def controllers(
+        self, task: Task[Any], sizes: Sequence[Size], stop_on_failure: bool = False
+    ) -> list[Playback]:
+        self.check_task(task)
+        assert isinstance(task, MicrogridTask)
+        plans = iter(self._plans(task, [s for s in sizes if s.capacity_kwh], stop_on_failure))
+        return [next(plans) if size.capacity_kwh else IDLE for size in sizes]
+
+    def _plans(
+        self, task: MicrogridTask, sizes: Sequence[Size], stop_on_failure: bool
+    ) -> list[Playback]:
+        """All sizes go through each year side by side."""
+        states, going = begin_all(task, sizes), np.arange(len(sizes))
+        years: list[list[Floats32]] = [[] for _ in sizes]
+        memories: list[Forecasts] = [{} for _ in sizes]
         for year in range(task.settings.years):
-            actions, state = self.plan_year(task, state, year)
-            years.append(np.broadcast_to(actions, len(task.year_rows(year))))
-        return Playback(np.concatenate(years))
+            if not len(going):
+                break
+            planned = self.plan_year(task, states, year, [memories[each] for each in going])
+            for place, actions in zip(going, planned, strict=True):
+                years[place].append(np.broadcast_to(actions, len(task.year_rows(year))))
+            if stop_on_failure:
+                states, going = states[~states["failed"]], going[~states["failed"]]
+        return [Playback(np.concatenate(each)) for each in years]
 
 
 class OPC2(YearlyPlanner):
@@ -163,8 +196,23 @@ class OPC2(YearlyPlanner):
 
     name, foresight = "opc2", True
 
-    def plan_year(self, task: MicrogridTask, state: Records, year: int) -> tuple[Floats32, Records]:
-        return first_to_pass(task, state, year, _WINDOWS.values())
+    def plan_year(
+        self, task: MicrogridTask, states: Records, year: int, memories: Sequence[Forecasts]
+    ) -> list[Floats32]:
+        rows, required_h, before = task.year_rows(year), task.required_hours(year), states.copy()
+        best_h, chosen = np.full(len(states), -np.inf), [DEPTHS[0]] * len(states)
+        depths = list(DEPTHS)
+        while depths and (short := np.flatnonzero(best_h < required_h).tolist()):
+            count = max(control.LANES // len(short), 1)  # spare lanes try the next depths
+            trials = [(place, depth) for depth in depths[:count] for place in short]
+            after, depths = before[[place for place, _ in trials]], depths[count:]
+            windows = [Playback(_WINDOWS[depth]) for _, depth in trials]
+            advance_all(task, after, windows, rows.start, len(rows))
+            for trial, (place, depth) in enumerate(trials):
+                hours = last_island_hours(after[trial : trial + 1])
+                if best_h[place] < min(required_h, hours):
+                    best_h[place], chosen[place], states[place] = hours, depth, after[trial]
+        return [_WINDOWS[depth] for depth in chosen]
 
 
 class CausalOPC2(YearlyPlanner):
@@ -180,50 +228,68 @@ class CausalOPC2(YearlyPlanner):
 
     name = "opc2-causal"
 
-    def __init__(self) -> None:
-        self._forecasts: dict[tuple[int, int, float], Floats] = {}
-
     def foresight_on(self, task: Task[Any]) -> bool:
         return isinstance(task, MicrogridTask) and task.data_years == 1 < task.settings.years
 
-    def plan(self, task: MicrogridTask, size: Size) -> Playback:
-        self._forecasts = {}
-        return super().plan(task, size)
-
-    def plan_year(self, task: MicrogridTask, state: Records, year: int) -> tuple[Floats32, Records]:
-        rows, state = task.year_rows(year), state.copy()
-        actions, week = np.empty(len(rows), np.float32), round(REVIEW_S / task.step_s)
+    def plan_year(
+        self, task: MicrogridTask, states: Records, year: int, memories: Sequence[Forecasts]
+    ) -> list[Floats32]:
+        review, weekly = _Review(task, year), []
+        rows, week = review.rows, review.week
         for first in range(0, len(rows), week):
-            planned = actions[first : first + week]
-            planned[:] = action = _WINDOWS[self._depth(task, state, year, first)]
-            advance(task, state, Playback(action), rows.start + first, len(planned))
-        return actions, state
-
-    def _depth(self, task: MicrogridTask, state: Records, year: int, step: int) -> float:
-        required_h, so_far_h = task.required_hours(year), state["island_steps"][0] * task.step_h
-        if so_far_h >= required_h:
-            return DEPTHS[0]
-        if not year:
-            lead_h = so_far_h - required_h * step / len(task.year_rows(year))
-            return FIRST_YEAR_DEPTH if lead_h >= MARGIN_H else DEPTHS[-1]
-        for depth in DEPTHS[:-1]:
-            to_come_h = self._last_year(task, state, year, depth).take(step, mode="clip")
-            trusted = TRUSTED_WHEN_SHALLOW if depth < FIRST_YEAR_DEPTH else 1.0
-            if so_far_h + trusted * to_come_h >= required_h + MARGIN_H:
-                return depth
-        return DEPTHS[-1]
-
-    def _last_year(self, task: MicrogridTask, state: Records, year: int, depth: float) -> Floats:
-        """From each step on, the island hours that this battery would have had in that year."""
-        rows = task.year_rows(year - 1)
-        key = rows.start, int(state["battery"]["soh"][0] / HEALTH_STEP), depth
-        if key not in self._forecasts:
-            ageless = task.changed({"battery.cycling": "none", "battery.calendar": "none"})
-            reports = np.zeros(len(rows), state.dtype["now"])
-            window = Playback(depth_action(depth))
-            advance(ageless, state.copy(), window, rows.start, len(rows), reports)
-            self._forecasts[key] = np.cumsum(reports["islanded"][::-1])[::-1] * task.step_h
-        return self._forecasts[key]
+            windows = [_WINDOWS[depth] for depth in review.depths(states, first, memories)]
+            steps = min(week, len(rows) - first)
+            advance_all(task, states, [*map(Playback, windows)], rows.start + first, steps)
+            weekly.append(windows)
+        return [actions.repeat(week)[: len(rows)] for actions in np.array(weekly)[:, :, 0].T]
 
     def notes(self, task: Task[Any], size: Size) -> list[str]:
         return [RuleCaution.YEAR_REPEATS()] if self.foresight_on(task) else []
+
+
+class _Review:
+    """The weekly choice of a window in one year of `CausalOPC2`."""
+
+    def __init__(self, task: MicrogridTask, year: int) -> None:
+        self._task, self._year, self._required_h = task, year, task.required_hours(year)
+        self.rows, self._last_rows = task.year_rows(year), task.year_rows(year - 1)
+        self.week = round(REVIEW_S / task.step_s)
+
+    def depths(self, states: Records, step: int, memories: Sequence[Forecasts]) -> list[float]:
+        so_far_h = (states["island_steps"] * self._task.step_h).tolist()
+        healths = (states["battery"]["soh"] / HEALTH_STEP).astype(int).tolist()
+
+        def to_come_h(place: int, depth: float) -> float:
+            key, forecasts = (self._last_rows.start, healths[place], depth), memories[place]
+            if key not in forecasts:
+                forecasts[key] = self._last_year(states[place : place + 1], depth)
+            return forecasts[key][step // self.week]
+
+        return [self._depth(step, hours, partial(to_come_h, i)) for i, hours in enumerate(so_far_h)]
+
+    def _depth(self, step: int, so_far_h: float, to_come_h: Callable[[float], float]) -> float:
+        required_h = self._required_h
+        if so_far_h >= required_h:
+            return DEPTHS[0]
+        if not self._year:
+            lead_h = so_far_h - required_h * step / len(self.rows)
+            return FIRST_YEAR_DEPTH if lead_h >= MARGIN_H else DEPTHS[-1]
+        for depth in DEPTHS[:-1]:
+            trusted = TRUSTED_WHEN_SHALLOW if depth < FIRST_YEAR_DEPTH else 1.0
+            if so_far_h + trusted * to_come_h(depth) >= required_h + MARGIN_H:
+                return depth
+        return DEPTHS[-1]
+
+    @cached_property
+    def _ageless(self) -> MicrogridTask:
+        return self._task.changed({"battery.cycling": "none", "battery.calendar": "none"})
+
+    def _last_year(self, state: Records, depth: float) -> list[float]:
+        """From each week on, the island hours that this battery would have had in that year."""
+        rows = self._last_rows
+        reports = np.zeros(len(rows), state.dtype["now"])
+        window = Playback(_WINDOWS[depth])
+        advance(self._ageless, state.copy(), window, rows.start, len(rows), reports)
+        hours = np.cumsum(reports["islanded"][::-1])[::-1] * self._task.step_h
+        # It may serve a longer year than this one.
+        return hours.take(np.arange(0, 2 * len(rows), self.week), mode="clip").tolist()
