@@ -3,12 +3,12 @@
 import ctypes
 from collections.abc import Callable
 from functools import cache, partial, wraps
-from types import FunctionType
+from types import FunctionType, SimpleNamespace
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.extending import typeof_impl
+from numba.extending import intrinsic, typeof_impl
 
 from bessgym import uncompiled
 from bessgym.records import Floats, Records
@@ -20,7 +20,7 @@ _JIT = not numba.config.DISABLE_JIT
 # `_nrt` is our one use of Numba's private API. With its runtime on, each array that Python passes
 # gets a reference count, and `env.step` takes 1.08 times as long. With it off, nothing allocates.
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
-# Reordered sums let dot products use vector instructions.
+# For users' policies: reordered sums let dot products use vector instructions.
 _POLICY_MATH = {"reassoc", "contract", "nsz"}
 
 
@@ -55,12 +55,19 @@ def kernel(function: F) -> F:
     return (numba.njit(forceinline=True, **_OPTIONS) if _JIT else uncompiled.kernel)(function)
 
 
+def in_lanes(function: F) -> F:
+    """Mark a policy's body to run in SIMD lanes too. It then rounds just as it is written."""
+    function.fastmath, function.in_lanes = False, True  # type: ignore[attr-defined]
+    return function
+
+
 def policy_kernel(function: Any) -> Any:
     """A policy's body as a `kernel`, which rounds as its `callback` does."""
+    fastmath = getattr(function, "fastmath", _POLICY_MATH)
     function = getattr(function, "py_func", function)
     if not _JIT:
         return uncompiled.kernel(function)
-    return numba.njit(forceinline=True, fastmath=_POLICY_MATH, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, fastmath=fastmath, **_OPTIONS)(function)
 
 
 def entry_point(function: Any) -> Any:
@@ -112,6 +119,12 @@ def callback(function: Any, *records: np.dtype[Any]) -> Callback:
     return pointer
 
 
+def cached_cfunc(function: FunctionType, signature: Any, cacheable: bool) -> Any:
+    """Compile a function whose name already digests all that it reaches."""
+    named: Any = SimpleNamespace(function=function, cacheable=cacheable)
+    return _cached(numba.cfunc, named, signature, **_OPTIONS)
+
+
 def _cached(decorator: Any, snapshot: Snapshot, *signature: Any, **options: Any) -> Any:
     try:
         return decorator(*signature, cache=snapshot.cacheable, **options)(snapshot.function)
@@ -132,6 +145,23 @@ def clear(records: Records, index: int) -> None:
     raw = records[index : index + 1].view(np.uint8)
     for byte in range(len(raw)):
         raw[byte] = 0
+
+
+@intrinsic
+def _fma(typing: Any, factor: Any, other: Any, addend: Any) -> Any:
+    signature = numba.float32(*[numba.float32] * 3)
+    return signature, lambda context, builder, _, arguments: builder.fma(*arguments)
+
+
+_fma.content_name = "fma"  # for `Snapshot`
+if not _JIT:
+    _fma = uncompiled.fma
+
+
+@kernel
+def fused(factor: Any, other: Any, addend: Any) -> Any:
+    """`factor * other + addend` in float32, rounded once, and alike on every processor."""
+    return _fma(factor, other, addend)
 
 
 @kernel

@@ -103,6 +103,8 @@ class Snapshot:
             return value, f"{value.__name__} {value._fields} {value.__new__.__defaults__}"
         if isinstance(value, ModuleType):
             return self._module(value, names, fastmath)
+        if name := getattr(value, "content_name", None):
+            return value, name
         if isinstance(value, np.ufunc) or (
             isinstance(value, FunctionType | BuiltinFunctionType | type | type(np.sum))
             and str(value.__module__).partition(".")[0] in _LIBRARIES

@@ -49,6 +49,10 @@ def callback(function: Callable[..., float], dtypes: Sequence[np.dtype[Any]]) ->
     return lambda *pointers: np.float32(act(*map(record, pointers, dtypes)))
 
 
+def fma(factor: Any, other: Any, addend: Any) -> np.float32:
+    return np.float32(float(factor) * float(other) + float(addend))
+
+
 def _view(value: Any) -> Any:
     if type(value) is tuple:
         return tuple(map(_view, value))

@@ -8,6 +8,7 @@ import numpy as np
 
 from bessgym.compiled import NO_CALLBACK
 from bessgym.envs.control import Compiled, Controller, InTurns, Playback, Replanning
+from bessgym.envs.lanes import FEW, advance_in_lanes
 from bessgym.envs.loops import loops_for
 from bessgym.envs.sub_envs import NAN_ACTION
 from bessgym.errors import InputError
@@ -51,7 +52,23 @@ def advance(
             count, reward = advance(own_task, state, own, at, count, part, stop_on_failure)
             taken, total_reward = taken + count, total_reward + reward
         return taken, total_reward
+    return _advance_alone(task, state, controller, row, steps, reports, stop_on_failure)
+
+
+def _advance_alone(
+    task: Task[Any],
+    state: Records,
+    controller: Controller,
+    row: int,
+    steps: int,
+    reports: Records | None,
+    stop_on_failure: bool,
+    reward_so_far: float = 0.0,
+) -> tuple[int, float]:
+    settling_steps = 0
     if isinstance(controller, Compiled):
+        if reports is None and task.climate is None:
+            settling_steps = controller.settling_steps
         params, memory = controller.params.view(np.uint8), controller.memory.view(np.uint8)
         act, plan = controller.callback, _NO_PLAN
     else:
@@ -66,11 +83,26 @@ def advance(
     plant, obs = (task.spec, state, task.rows, task.climate), task.kernels.observation.zeros()
     row, steps = int(row) % len(task.rows), int(steps)
     taken, reward = loops_for(task.kernels).run_steps(
-        *plant, row, steps, act, params, memory, plan, obs, reports, stop_on_failure
+        *plant,
+        row,
+        steps,
+        act,
+        params,
+        memory,
+        plan,
+        obs,
+        reports,
+        stop_on_failure,
+        settling_steps,
+        reward_so_far,
     )
     if math.isnan(reward):
-        raise InputError(f"At {task.index[(row + taken) % len(task.rows)]}: {NAN_ACTION}")
+        raise _nan_action(task, row + taken)
     return taken, reward
+
+
+def _nan_action(task: Task[Any], row: int) -> InputError:
+    return InputError(f"At {task.index[row % len(task.rows)]}: {NAN_ACTION}")
 
 
 def begin_all(task: Task[Any], sizes: Sequence[Size], row: int = 0) -> Records:
@@ -91,8 +123,61 @@ def advance_all(
     stop_on_failure: bool = False,
 ) -> tuple[Ints, Floats]:
     """`advance` for each of `states` under its own controller, with the very same results."""
-    done = [
-        advance(task, states[i : i + 1], controller, row, steps, None, stop_on_failure)
-        for i, controller in enumerate(controllers)
-    ]
-    return np.array([each[0] for each in done], np.int64), np.array([each[1] for each in done])
+    taken, rewards = np.zeros(len(states), np.int64), np.zeros(len(states))
+    alike: dict[Any, list[int]] = {}
+    for place, controller in enumerate(controllers):
+        alike.setdefault(_body(controller, place), []).append(place)
+    for places in alike.values():
+        own: Any = [controllers[place] for place in places]
+        lanes = None
+        if len(places) > FEW:
+            lanes = _in_lanes(
+                task, states, places, own, int(row) % len(task.rows), int(steps), stop_on_failure
+            )
+        for at, (place, controller) in enumerate(zip(places, own, strict=True)):
+            state = states[place : place + 1]
+            if lanes is None:
+                taken[place], rewards[place] = advance(
+                    task, state, controller, row, steps, None, stop_on_failure
+                )
+                continue
+            done, reward, alive = lanes[at]
+            if math.isnan(reward):
+                raise _nan_action(task, row + done)
+            if alive and done < steps:
+                if isinstance(controller, Playback):
+                    controller = Playback(np.roll(controller.actions, -done))
+                more, reward = _advance_alone(
+                    task, state, controller, row + done, steps - done, None, stop_on_failure, reward
+                )
+                done += more
+            taken[place], rewards[place] = done, reward
+    return taken, rewards
+
+
+def _body(controller: Controller, place: int) -> Any:
+    """What controllers have in common if they can share lanes."""
+    if isinstance(controller, Compiled):
+        return "compiled", id(controller.callback)
+    return "plan" if isinstance(controller, Playback) else place
+
+
+def _in_lanes(
+    task: Task[Any],
+    states: Records,
+    places: list[int],
+    controllers: Any,
+    row: int,
+    steps: int,
+    stop_on_failure: bool,
+) -> list[tuple[int, float, bool]] | None:
+    """Each run's steps, its reward and whether it goes on; None if the code cannot run in lanes."""
+    raw = states.view(np.uint8).reshape(len(states), -1)
+    own = raw[places]
+    records = own.reshape(-1).view(states.dtype)
+    if (lanes := advance_in_lanes(task, records, controllers, row, steps, stop_on_failure)) is None:
+        return None
+    raw[places] = own
+    return list(
+        zip(*(lanes[name].tolist() for name in ("taken", "total_reward", "alive")), strict=True)
+    )

@@ -15,6 +15,7 @@ import numpy as np
 from bessgym.compiled import Callback, callback
 from bessgym.errors import InputError
 from bessgym.records import Floats32, Records
+from bessgym.simd import LANES as LANES
 from bessgym.tasks.base import Task
 from bessgym.tasks.size import Size
 
@@ -22,8 +23,6 @@ if TYPE_CHECKING:
     from bessgym.envs.in_env import EnvActor
 
 _USE_FOR_ENV = "Use act = policy.for_env(env), which sees to that."
-# Runs that one pass of vector instructions takes. It is the same on every processor.
-LANES = 16
 # Enough sizes side by side for all the fine steps of a search, where a call costs more than a size.
 WIDE_BATCH = 96
 
@@ -43,12 +42,20 @@ class Compiled:
 
     unmet: tuple[str, ...] = ()
     """Settings that give its actions their meaning, and that the task it was made for lacks."""
+    settling_steps = 0
+    """Once it has left the storage idle for this many of the task's idle steps, it will for the
+    rest of them, and need not see them. Zero makes no such promise."""
 
     def __init__(
         self, act: Any, params: Records, memory: Records, observation: np.dtype[Any]
     ) -> None:
         self.act, self.params, self.memory = act, params, memory
         self.callback: Callback = callback(act, params.dtype, memory.dtype, observation)
+
+    @property
+    def in_lanes(self) -> bool:
+        """Whether the body itself runs in SIMD lanes. Any other is called lane by lane."""
+        return getattr(self.act, "in_lanes", False)
 
     def __call__(self, obs: Floats32) -> Floats32:
         """The action for one observation of an env."""

@@ -10,14 +10,19 @@ import numpy as np
 
 from bessgym.compiled import Callback, clamp, clear, entry_point, kernel, with_globals
 from bessgym.records import Bits64, Floats32, Ints, Record, Records
+from bessgym.simd.across import any_lane
 from bessgym.storage.battery import Install
 from bessgym.storage.heat import Climate, start_heat, step_heat
 from bessgym.tasks.base import Kernels
 
-# `loops_for` binds these three to a task's kernels.
+# `bindings` gives these for a task's kernels.
 start: Any = None
 observe: Any = None
 step: Any = None
+is_quiet: Any = None
+is_idle: Any = None
+rest: Any = None
+skip_idle: Any = None
 
 
 class Autoreset(IntEnum):
@@ -81,13 +86,15 @@ def run_steps(
     obs: Records,
     reports: Records,
     stop_on_failure: bool,
+    settling_steps: int,
+    total_reward: float,
 ) -> tuple[int, float]:
-    """Play `plan` or, if it is empty, run `act`. Returns the steps taken and their reward.
+    """Play `plan` or, if it is empty, run `act`. Returns the steps taken and the total reward.
 
     A NaN action ends the run with a NaN reward.
     """
-    state, total_reward, planned = states[0], 0.0, 0
-    for taken in range(steps):
+    state, planned, taken, idle_for = states[0], 0, 0, 0
+    while taken < steps:
         data = rows[np.uint64(row)]
         if not len(plan):
             observe(spec[0], state, data, obs[0])
@@ -97,14 +104,64 @@ def run_steps(
             planned = planned + 1 if planned + 1 < len(plan) else 0
         if math.isnan(action):
             return taken, math.nan
-        total_reward += step(spec[0], state, data, _clipped(action))
-        _step_heat(climate, 0, spec[0], state, row)
-        if len(reports):
-            reports[taken] = state.now
+        most = min(steps - taken, len(rows) - row)
+        count, idle_for, total_reward = skip_idle(
+            spec[0], state, rows, row, most, clipped(action), idle_for, settling_steps, total_reward
+        )
+        if not count:
+            total_reward += step(spec[0], state, data, clipped(action))
+            heat_step(climate, 0, spec[0], state, row)
+            if len(reports):
+                reports[taken] = state.now
+            count = 1
+        taken += count
         if stop_on_failure and state.failed:
-            return taken + 1, total_reward
-        row = row + 1 if row + 1 < len(rows) else 0
-    return steps, total_reward
+            break
+        row = row + count if row + count < len(rows) else 0
+    return taken, total_reward
+
+
+def _skip_idle(
+    spec: Any,
+    state: Any,
+    rows: Records,
+    row: int,
+    most: int,
+    action: float,
+    idle_for: int,
+    settling_steps: int,
+    total_reward: float,
+) -> tuple[int, int, float]:
+    """Once the policy has settled, take the idle steps ahead at once, but for the last of them.
+
+    That one is left to write the report. Returns how many were taken, for how many steps the run
+    has now been idle, and the total reward.
+    """
+    if not settling_steps or not is_quiet(rows[np.uint64(row)]):
+        return 0, 0, total_reward
+    if any_lane(not is_idle(spec, state, action)):
+        return 0, 0, total_reward
+    if idle_for < settling_steps:
+        return 0, idle_for + 1, total_reward
+    count = 0
+    while count + 1 < most and is_quiet(rows[np.uint64(row + count + 1)]):
+        count += 1
+    count, total_reward = rest(spec, state, count, total_reward)
+    return count, 0, total_reward
+
+
+def _skip_nothing(
+    spec: Any,
+    state: Any,
+    rows: Records,
+    row: int,
+    most: int,
+    action: float,
+    idle_for: int,
+    settling_steps: int,
+    total_reward: float,
+) -> tuple[int, int, float]:
+    return 0, 0, total_reward
 
 
 def reset_sub_envs(
@@ -147,8 +204,8 @@ def step_sub_envs(
             reports[i] = state.now
             continue
         site, row = np.uint64(sub_env.site), np.uint64(sub_env.row)
-        sub_env.reward = step(spec[site], state, rows[row], _clipped(actions[i]))
-        _step_heat(climate, sub_env.site, spec[site], state, sub_env.row)
+        sub_env.reward = step(spec[site], state, rows[row], clipped(actions[i]))
+        heat_step(climate, sub_env.site, spec[site], state, sub_env.row)
         reports[i] = state.now
         sub_env.row += 1
         if sub_env.row == episodes[site].stop_row:
@@ -193,9 +250,9 @@ def run_episodes(
                 data = rows[np.uint64(row)]
                 observe(spec[0], state, data, obs[0])
                 action = act(params.ctypes, memory.ctypes, obs.ctypes)
-                action = 0.0 if math.isnan(action) else _clipped(action)
+                action = 0.0 if math.isnan(action) else clipped(action)
                 total += step(spec[0], state, data, action)
-                _step_heat(climate, 0, spec[0], state, row)
+                heat_step(climate, 0, spec[0], state, row)
                 row = row + 1 if row + 1 < len(rows) else 0
             returns[member, episode] = total
 
@@ -247,13 +304,13 @@ def _start_heat(climate: Climate | None, site: int, state: Any, row: int) -> Non
 
 
 @kernel
-def _step_heat(climate: Climate | None, site: int, spec: Any, state: Any, row: int) -> None:
+def heat_step(climate: Climate | None, site: int, spec: Any, state: Any, row: int) -> None:
     if climate is not None:
         step_heat(climate[0][site], spec.battery, state.battery, state.now, climate[1][row])
 
 
 @kernel
-def _clipped(action: float) -> float:
+def clipped(action: float) -> float:
     return clamp(np.float64(action), -1.0, 1.0)
 
 
@@ -275,9 +332,17 @@ def _uniform(sub_env: SubEnv) -> float:
 
 
 @cache
+def bindings(kernels: Kernels) -> dict[str, Any]:
+    """The names by which a loop calls a task's kernels."""
+    idling = kernels.idling and with_globals(_skip_idle, globals() | vars(kernels.idling))
+    names = {"start": kernels.start, "observe": kernels.observe, "step": kernels.step}
+    return names | {"skip_idle": kernel(idling or _skip_nothing)}
+
+
+@cache
 def loops_for(kernels: Kernels) -> SimpleNamespace:
     """The public functions above, with a task's kernels inlined. Each compiles on first use."""
-    names = globals() | {"start": kernels.start, "observe": kernels.observe, "step": kernels.step}
+    names = globals() | bindings(kernels)
     names["_begin_episode"] = kernel(with_globals(_begin_episode, names))
     loops = begin_run, run_steps, reset_sub_envs, step_sub_envs, run_episodes
     return SimpleNamespace(**{f.__name__: entry_point(with_globals(f, names)) for f in loops})

@@ -256,6 +256,20 @@ def step_battery(
         fade = age_by_cycling(spec.ageing, state.ageing, soc, max(drawn, 0.0), c_rate)
     if spec.self_discharge_per_step > 0.0:
         loss_kwh += _self_discharge(spec, state)
+    fade = _pass_time(spec, state, fade, mean_soc, ac_kw)
+    report.requested_kw, report.storage_kw, report.limit = request_kw, ac_kw, limit
+    report.loss_kw = loss_kwh * spec.per_step_h
+    report.soc, report.soh, report.cell_current_a = state.soc, state.soh, current_a
+    report.auxiliary_kw, report.cell_temp_c = state.auxiliary_kw, spec.temp_c
+    report.wear = fade * spec.life_per_fade
+    return ac_kw
+
+
+@kernel
+def _pass_time(
+    spec: BatterySpec, state: BatteryState, fade: float, mean_soc: float, ac_kw: float
+) -> float:
+    """Add a step's calendar fade to its cycling `fade`, book both, and return their sum."""
     if state.outage_left_s > 0.0:
         state.outage_left_s -= spec.step_s
     elif state.nameplate_kwh > 0.0:
@@ -270,12 +284,20 @@ def step_battery(
             or state.ageing.resistance_growth >= spec.resistance_growth_end
         ):
             replace_cells(spec, state)
-    report.requested_kw, report.storage_kw, report.limit = request_kw, ac_kw, limit
-    report.loss_kw = loss_kwh * spec.per_step_h
-    report.soc, report.soh, report.cell_current_a = state.soc, state.soh, current_a
-    report.auxiliary_kw, report.cell_temp_c = state.auxiliary_kw, spec.temp_c
-    report.wear = fade * spec.life_per_fade
-    return ac_kw
+    return fade
+
+
+@kernel
+def is_settled(spec: BatterySpec, state: BatteryState) -> bool:
+    """Whether a step without power changes nothing but the battery's age."""
+    is_moving = spec.self_discharge_per_step > 0.0 or state.polarisation.active
+    return not is_moving and state.outage_left_s <= 0.0
+
+
+@kernel
+def rest_battery(spec: BatterySpec, state: BatteryState) -> float:
+    """Such a step of a battery that `is_settled`. Returns its wear."""
+    return _pass_time(spec, state, 0.0, state.soc, 0.0) * spec.life_per_fade
 
 
 @kernel

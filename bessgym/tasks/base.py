@@ -51,6 +51,19 @@ class TaskState(Record):
 
 
 @dataclass(frozen=True)
+class Idling:
+    """The kernels that take a task through its idle steps at once, with the very same result."""
+
+    is_quiet: Callable[..., bool]
+    """`is_quiet(row)` tells whether a row gives the storage nothing to do."""
+    is_idle: Callable[..., bool]
+    """`is_idle(spec, state, action)` tells whether a step on such a row only lets time pass."""
+    rest: Callable[..., tuple[int, float]]
+    """`rest(spec, state, steps, total_reward)` takes up to `steps` such steps. It returns their
+    number, and the total with their rewards added."""
+
+
+@dataclass(frozen=True)
 class Kernels:
     """A task's compiled functions and the records that they take."""
 
@@ -62,6 +75,10 @@ class Kernels:
     """`observe(spec, state, row, obs)` writes what a policy sees before it acts on `row`."""
     step: Callable[..., float]
     """`step(spec, state, row, action)` fills `state.now` and returns the reward."""
+    in_lanes: bool = False
+    """Whether many runs may go side by side in SIMD lanes; `docs/speed.md` says what that takes."""
+    idling: Idling | None = None
+    """How stretches in which nothing happens are skipped, if the task has them."""
 
 
 S = TypeVar("S", bound=TaskSettings)

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from bessgym.compiled import kernel
+from bessgym.compiled import in_lanes, kernel
 from bessgym.policies.rule import NoMemory, Rule, Tunable, record_of
 from bessgym.records import Record, Records
 from bessgym.tasks.base import Task
@@ -32,6 +32,7 @@ class BillParams(Record):
     settling_h: float
 
 
+@in_lanes
 def _self_consumption(params: NoMemory, memory: NoMemory, obs: BillObservation) -> float:
     return guarded_action(obs.net, obs.need)
 
@@ -54,10 +55,12 @@ def _scheduled(params: BillParams, obs: BillObservation) -> float:
     return obs.net if has_spare and obs.price > worth_using else 0.0
 
 
+@in_lanes
 def _time_of_use(params: BillParams, memory: NoMemory, obs: BillObservation) -> float:
     return guarded_action(max(_scheduled(params, obs), min(obs.need, 0.0)), obs.need)
 
 
+@in_lanes
 def _peak_shaving(params: BillParams, memory: NoMemory, obs: BillObservation) -> float:
     monthly = min(obs.over_monthly_level - params.caution * obs.monthly_step, obs.over_monthly_peak)
     by_time = min(obs.over_tou_level - params.caution * obs.tou_step, obs.over_tou_peak)

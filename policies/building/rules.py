@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from bessgym.compiled import in_lanes
 from bessgym.policies.rule import Rule, Tunable, record_of
 from bessgym.records import Record, Records
 from bessgym.tasks.base import Task
@@ -22,10 +23,12 @@ class WindowParams(Record):
     drop_per_step: float
 
 
+@in_lanes
 def _within_window(params: WindowParams, memory: Any, obs: BuildingObservation) -> float:
     return params.margin if obs.surroundings.balance > 0.0 else -params.margin
 
 
+@in_lanes
 def _by_night(params: WindowParams, memory: Any, obs: BuildingObservation) -> float:
     if obs.surroundings.balance > 0.0:
         return params.margin

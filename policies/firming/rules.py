@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from bessgym.compiled import kernel
+from bessgym.compiled import in_lanes, kernel
 from bessgym.policies.rule import NoBattery, NoMemory, Rule, Tunable, record_of
 from bessgym.records import Record, Records
 from bessgym.tasks.base import Task
@@ -53,6 +53,7 @@ def _spare_h(params: DRatioParams, obs: FirmingObservation, floor_soc: float) ->
     return spare_soc * obs.capacity_h * params.efficiency if spare_soc > SOC_ROUNDING else 0.0
 
 
+@in_lanes
 def _d_ratio(params: DRatioParams, memory: NoMemory, obs: FirmingObservation) -> float:
     outlook = obs.outlook
     if params.stores_shed_pv and outlook.price_ratio < 0.0:
@@ -121,6 +122,7 @@ class LimiterParams(Record):
     limit: float
 
 
+@in_lanes
 def _limiter(params: LimiterParams, memory: NoMemory, obs: FirmingObservation) -> float:
     recharge = min(RECHARGE_LIMITS * params.limit, obs.source)
     power = -recharge if obs.fullness < params.floor else 0.0

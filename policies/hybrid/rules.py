@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from bessgym.compiled import clamp, kernel
+from bessgym.compiled import clamp, in_lanes, kernel
 from bessgym.policies.rule import Rule, Tunable, record_of
 from bessgym.records import Record, Records
 from bessgym.tasks.base import Task
@@ -37,14 +37,17 @@ def _action(share: float, params: SplitParams, obs: HybridObservation) -> float:
     return 2.0 * clamp(clamp(share, 0.0, 1.0) + recovery, 0.0, 1.0) - 1.0
 
 
+@in_lanes
 def _battery_first(params: SplitParams, memory: Any, obs: HybridObservation) -> float:
     return _action(0.0, params, obs)
 
 
+@in_lanes
 def _ultracap_first(params: SplitParams, memory: Any, obs: HybridObservation) -> float:
     return _action(1.0, params, obs)
 
 
+@in_lanes
 def _low_pass(params: SplitParams, memory: FilterMemory, obs: HybridObservation) -> float:
     demand = obs.history.direction * obs.history.demand
     # The offset keeps a night of rest from ending in slow subnormal numbers.
@@ -52,6 +55,7 @@ def _low_pass(params: SplitParams, memory: FilterMemory, obs: HybridObservation)
     return _action(1.0 - memory.smooth / demand, params, obs) if demand else 0.0
 
 
+@in_lanes
 def _threshold(params: SplitParams, memory: Any, obs: HybridObservation) -> float:
     return _action(1.0 - params.own / obs.battery_load, params, obs) if obs.battery_load else 0.0
 

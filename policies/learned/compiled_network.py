@@ -12,8 +12,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from bessgym.compiled import clamp, kernel, policy_kernel
+from bessgym.compiled import clamp, fused, in_lanes, kernel, policy_kernel
 from bessgym.policies.learned.moves import Moves, listed_action
+from bessgym.simd.source import generated
 
 Activation = Literal["relu", "tanh", "none"]
 _ZERO, _ONE, _TANH_SATURATES = map(np.float32, (0, 1, 9))
@@ -28,10 +29,12 @@ class Shape(NamedTuple):
 @cache
 def network_function(shape: Shape, observation: np.dtype[Any], rule: Any) -> Any:
     """`act(params, memory, obs)` for the records of `Network.controller`, plus `rule` if given."""
-    corrected = " + np.float32(rule(params.rule, memory.rule, obs))" if rule else ""
+    corrected = "np.float32(rule(params.rule, memory.rule, obs))" if rule else "_ZERO"
     lines = [*_observed(shape, observation), *_layers(shape)]
-    lines.append(f"return params.gain * clamp(x0, -_ONE, _ONE){corrected}")
-    return _function(lines, rule=rule and policy_kernel(rule))
+    lines.append(f"return fused(params.gain, clamp(x0, -_ONE, _ONE), {corrected})")
+    act = _function(lines, rule=rule and policy_kernel(rule))
+    act.in_lanes = not rule or getattr(rule, "in_lanes", False)
+    return act
 
 
 @cache
@@ -59,10 +62,14 @@ def _observed(shape: Shape, observation: np.dtype[Any]) -> list[str]:
 def _layers(shape: Shape) -> list[str]:
     lines, at, (widths, activations) = [], 0, shape
     for inputs, width, activation in zip(widths, widths[1:], activations, strict=False):
-        terms = [f"w[{at} + j]", *(f"x{i} * w[{at + (i + 1) * width} + j]" for i in range(inputs))]
         # Four sums side by side, so that no addition waits for the one before it.
-        total = " + ".join(f"({' + '.join(terms[k::4])})" for k in range(min(len(terms), 4)))
-        lines.append(f"for j in range({width}): values[j] = _{activation}({total})")
+        lines += [f"for j in range({width}):", f"    s0 = w[{at} + j]"]
+        for i in range(inputs):
+            term, total = f"x{i}, w[{at + (i + 1) * width} + j]", f"s{(i + 1) % 4}"
+            added = f"fused({term}, {total})" if i > 2 else term.replace(",", " *")
+            lines.append(f"    {total} = {added}")
+        total = " + ".join(f"s{k}" for k in range(min(inputs + 1, 4)))
+        lines.append(f"    values[j] = _{activation}({total})")
         lines += [f"x{j} = values[{j}]" for j in range(width)]
         at += (inputs + 1) * width
     return lines
@@ -74,8 +81,8 @@ def _function(body: list[str], **kernels: Any) -> Any:
     names: dict[str, Any] = globals() | {"clamp": clamp, **kernels}
     # Under this file's name, since Numba caches only what has a file.
     exec(compile(source, __file__, "exec"), names)
-    names["act"].fastmath = {"contract", "nsz"}  # reordering would chain the four sums again
-    return names["act"]
+    generated(names["act"], source)
+    return in_lanes(names["act"])
 
 
 def observation_paths(record: np.dtype[Any], path: str) -> Iterator[str]:
@@ -102,9 +109,9 @@ def simd_tanh(x: Any) -> Any:
     x = min(max(x, -_TANH_SATURATES), _TANH_SATURATES)
     above = below = _ZERO
     for i in range(len(_ABOVE)):
-        above = above * (x * x) + _ABOVE[i]
+        above = fused(above, x * x, _ABOVE[i])
     for i in range(len(_BELOW)):
-        below = below * (x * x) + _BELOW[i]
+        below = fused(below, x * x, _BELOW[i])
     return x * above / below
 
 

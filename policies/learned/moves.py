@@ -44,6 +44,8 @@ class Moves:
         move leaves. It stands for what is too rare or too far ahead to learn from the data.
     notes : callable, optional
         `notes(task)` says what a reader of any result must know of these moves.
+    rests : bool
+        Whether `is_idle` holds through the task's idle steps, so that those can be skipped.
     """
 
     name: str
@@ -55,6 +57,7 @@ class Moves:
     is_idle: Any
     cost: Any = no_cost
     notes: Callable[[Any], list[str]] | None = None
+    rests: bool = False
 
 
 @kernel

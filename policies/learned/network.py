@@ -263,7 +263,9 @@ class Network(Policy):
             act = network_function(self.shape, observation, rule and rule.act)
         memory = _records(1, rule and rule.memory, unused=0.0)  # a record needs a field
         params = self.packed(self.weights[None], rule, task)
-        return Compiled(act, params, memory, observation).needing(self.task_settings, task)
+        controller = Compiled(act, params, memory, observation)
+        controller.settling_steps = int(bool(self.moves and self.moves.rests))
+        return controller.needing(self.task_settings, task)
 
     def notes(self, task: Task[Any], size: Size) -> list[str]:
         data = self.content.origin.data

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from bessgym.compiled import in_lanes
 from bessgym.envs import control
 from bessgym.envs.advance import advance, advance_all, begin_all
 from bessgym.envs.control import IDLE, Playback
@@ -69,6 +70,7 @@ class WindowParams(Record):
     reserve: float
 
 
+@in_lanes
 def _window(params: WindowParams, memory: Any, obs: MicrogridObservation) -> float:
     threshold = params.threshold * (1.0 - params.reserve * (1.0 - obs.fullness))
     return -1.0 if obs.deficit > threshold else params.action

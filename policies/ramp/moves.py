@@ -146,7 +146,9 @@ def _notes(task: RampTask) -> list[str]:
     return [MovesCaution.GIVES_UP_SCANS()] if gives_up else []
 
 
-MOVES = Moves("ramp-1", len(_MOVES), 23, _constants, _action, _describe, _is_idle, _cost, _notes)
+MOVES = Moves(
+    "ramp-1", len(_MOVES), 23, _constants, _action, _describe, _is_idle, _cost, _notes, rests=True
+)
 FORECAST_MOVES = replace(
     MOVES,
     name="ramp-forecast-1",

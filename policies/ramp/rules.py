@@ -6,7 +6,8 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from bessgym.compiled import clamp, kernel
+from bessgym.compiled import clamp, in_lanes, kernel
+from bessgym.envs.control import Compiled
 from bessgym.policies.rule import Rule, Tunable, record_of
 from bessgym.records import Floats, Record, Records
 from bessgym.settings import QUIET
@@ -15,6 +16,7 @@ from bessgym.tasks.base import Task
 from bessgym.tasks.ramp.settings import RAW_POWER
 from bessgym.tasks.ramp.step import RampObservation
 from bessgym.tasks.ramp.task import RampTask
+from bessgym.tasks.size import Size
 
 MAX_WINDOW = 64
 # This near its target the charge is left alone, so that the converter can rest.
@@ -47,6 +49,15 @@ def _has_forecast(task: Task[Any]) -> bool:
 class RampRule(Rule):
     task_name, task_settings = "ramp", RAW_POWER
 
+    def controller(self, task: Task[Any], size: Size | None = None) -> Compiled:
+        controller = super().controller(task, size)
+        # A subclass with a body of its own may do anything at night.
+        if controller.act in (_filter, _follow, _epri):
+            controller.settling_steps = (
+                getattr(self, "window", 1) if controller.act is _filter else 1
+            )
+        return controller
+
 
 class FilterParams(Record):
     window: int
@@ -54,16 +65,14 @@ class FilterParams(Record):
     returns_daily: bool
     recovery_scans: float
     target: float
-    weights: Annotated[Floats, MAX_WINDOW]
+    weights: Annotated[Floats, MAX_WINDOW]  # newest first
 
 
 class FilterMemory(Record):
     started: bool
-    oldest: int
     returning: bool
     since_return_h: float
-    # Each value is kept twice, a window apart, so that the window is always one run of memory.
-    past: Annotated[Floats, 2 * MAX_WINDOW]
+    ahead: Annotated[Floats, MAX_WINDOW]  # what past scans add to each coming output
 
 
 @kernel
@@ -80,18 +89,22 @@ def _daily_return(params: FilterParams, memory: FilterMemory, obs: RampObservati
     return clamp(power, -gentle, gentle)
 
 
+@kernel
+def _smoothed(params: FilterParams, memory: FilterMemory, source: float) -> float:
+    """The filter in transposed form, whose terms do not wait for each other."""
+    smooth = memory.ahead[0] + params.weights[0] * source
+    for scans in range(1, params.window):
+        memory.ahead[scans - 1] = memory.ahead[scans] + params.weights[scans] * source
+    return smooth
+
+
+@in_lanes
 def _filter(params: FilterParams, memory: FilterMemory, obs: RampObservation) -> float:
-    past, window = memory.past, np.uint64(params.window - 1)
-    if not memory.started:
+    if not memory.started:  # as if the source had always been as it is now
         memory.started = True
-        for i in range(len(past)):
-            past[i] = obs.source
-    oldest = np.uint64(memory.oldest)
-    smooth = params.weights[window] * obs.source
-    for age in range(window):
-        smooth += params.weights[age] * past[oldest + age]
-    past[oldest] = past[oldest + window] = obs.source
-    memory.oldest = memory.oldest + 1 if memory.oldest + 2 < params.window else 0
+        for _ in range(params.window):
+            _smoothed(params, memory, obs.source)
+    smooth = _smoothed(params, memory, obs.source)
     power = smooth - obs.source
     if params.returns_daily:
         power += _daily_return(params, memory, obs)
@@ -125,7 +138,7 @@ class _Filter(RampRule):
 
     def params(self, task: Task[Any]) -> Records:
         weights = np.zeros(MAX_WINDOW)
-        weights[: self.window] = fit_weights(self.window, self.degree)
+        weights[: self.window] = fit_weights(self.window, self.degree)[::-1]
         battery, daily = task.settings.battery, task.settings.soc_return == "daily"
         at_start = (battery.soc_start - battery.soc_min) / (battery.soc_max - battery.soc_min)
         target = at_start if daily else self.target
@@ -203,6 +216,7 @@ class FollowingParams(Record):
     forecast_threshold: float
 
 
+@in_lanes
 def _follow(params: FollowingParams, memory: Any, obs: RampObservation) -> float:
     target = clamp(params.intercept + params.slope * obs.source, 0.0, 1.0)
     power, coming = recovery(obs, target, params.recovery_scans), obs.history.forecast_change
@@ -257,6 +271,7 @@ class EpriParams(Record):
     forecast_scans: float
 
 
+@in_lanes
 def _epri(params: EpriParams, memory: Any, obs: RampObservation) -> float:
     scan_h, shortfall = obs.ratings.scan_h, -obs.gap
     above_rest_h = (obs.fullness - params.target) * obs.usable_h + shortfall * scan_h

@@ -323,4 +323,6 @@ def step(spec: BillSpec, state: BillState, row: BillRow, action: float) -> float
     return now.reward_energy + now.reward_demand + now.reward_wear + now.reward_limit
 
 
-KERNELS = Kernels(BillState, BillObservation, start=start, observe=observe, step=step)
+KERNELS = Kernels(
+    BillState, BillObservation, start=start, observe=observe, step=step, in_lanes=True
+)

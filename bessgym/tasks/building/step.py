@@ -219,4 +219,6 @@ def _within_reserve(
     return -clamp((1.0 - action - soc) * window_kw / spec.charge_efficiency, 0.0, -deficit_kw)
 
 
-KERNELS = Kernels(BuildingState, BuildingObservation, start=start, observe=observe, step=step)
+KERNELS = Kernels(
+    BuildingState, BuildingObservation, start=start, observe=observe, step=step, in_lanes=True
+)

@@ -324,4 +324,6 @@ def _count_fluctuation(
     state.last_output = output
 
 
-KERNELS = Kernels(FirmingState, FirmingObservation, start=start, observe=observe, step=step)
+KERNELS = Kernels(
+    FirmingState, FirmingObservation, start=start, observe=observe, step=step, in_lanes=True
+)

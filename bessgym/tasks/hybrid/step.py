@@ -212,4 +212,6 @@ def _close(spec: HybridSpec, state: HybridState) -> float:
     return beyond
 
 
-KERNELS = Kernels(HybridState, HybridObservation, start=start, observe=observe, step=step)
+KERNELS = Kernels(
+    HybridState, HybridObservation, start=start, observe=observe, step=step, in_lanes=True
+)

@@ -338,4 +338,6 @@ def _end_year(spec: MicrogridSpec, state: MicrogridState) -> None:
     state.pace_value = _pace_value(spec, state, 0.0)
 
 
-KERNELS = Kernels(MicrogridState, MicrogridObservation, start=start, observe=observe, step=step)
+KERNELS = Kernels(
+    MicrogridState, MicrogridObservation, start=start, observe=observe, step=step, in_lanes=True
+)

@@ -7,18 +7,22 @@ import numpy as np
 
 from bessgym.compiled import clamp, kernel
 from bessgym.records import Between, Record
+from bessgym.simd.across import any_lane, least_lane
 from bessgym.site.source import GENERATING
+from bessgym.storage.ageing import Calendar
 from bessgym.storage.battery import (
     BatteryReport,
     Install,
     Limit,
     install_battery,
+    is_settled,
     replace_cells,
+    rest_battery,
     step_battery,
     usable_kwh,
     usable_soc,
 )
-from bessgym.tasks.base import Kernels, Level, Logarithm, Share, Swing, TaskSpec, TaskState
+from bessgym.tasks.base import Idling, Kernels, Level, Logarithm, Share, Swing, TaskSpec, TaskState
 from bessgym.tasks.reward import Ledger, book, final_reward
 
 
@@ -210,11 +214,53 @@ def scan(spec: RampSpec, state: RampState, row: RampRow, action: float) -> float
     now.source_kw, now.output_kw = source * spec.rated_kw, output * spec.rated_kw
     now.curtailed_kw = curtailed * spec.rated_kw
     now.judged, now.violation = judged, violation
-    now.reward_wear = -spec.reward_per_worn_kwh * state.battery.nameplate_kwh * now.wear
+    now.reward_wear = _wear_reward(spec, state)
     now.reward_energy = -spec.reward_per_wasted_kw * (now.curtailed_kw + now.loss_kw)
-    now.reward_wear *= spec.priced_share
     now.reward_energy *= spec.priced_share
     return now.reward_compliance + now.reward_wear + now.reward_energy
+
+
+@kernel
+def _wear_reward(spec: RampSpec, state: RampState) -> float:
+    priced = -spec.reward_per_worn_kwh * state.battery.nameplate_kwh * state.now.wear
+    return priced * spec.priced_share
+
+
+@kernel
+def is_quiet(row: RampRow) -> bool:
+    return row.source == 0.0 and row.history.forecast_change == 0.0 and not row.ends_week
+
+
+@kernel
+def is_idle(spec: RampSpec, state: RampState, action: float) -> bool:
+    """With no source there is nothing to charge from, so only a discharge would do something."""
+    return action <= 0.0 and state.last_output == 0.0 and is_settled(spec.battery, state.battery)
+
+
+@kernel
+def rest(spec: RampSpec, state: RampState, steps: int, total_reward: float) -> tuple[int, float]:
+    """Go through a night, but stop before cells grow too old and before the run's last step."""
+    battery, ledger = state.battery, state.ledger
+    most = min(float(steps), state.fitted_step + spec.life_steps - state.steps - 1.0)
+    if ledger.steps < spec.run_steps:
+        most = min(most, spec.run_steps - ledger.steps - 1.0)
+    steps, taken = least_lane(int(max(most, 0.0))), 0
+    if spec.battery.ageing.calendar == Calendar.NONE:
+        state.steps += steps
+        ledger.steps += steps
+        return steps, total_reward
+    # The fade is still summed scan by scan, so that not even its last digit changes.
+    while taken < steps:
+        state.now.wear = rest_battery(spec.battery, battery)
+        reward, taken = _wear_reward(spec, state), taken + 1
+        book(ledger, reward, spec.run_steps)
+        state.steps += 1
+        total_reward += reward
+        if any_lane(battery.replacements != state.renewals):
+            if battery.replacements != state.renewals:
+                _renew(spec, state)
+            break
+    return taken, total_reward
 
 
 @kernel
@@ -256,4 +302,12 @@ def _end_week(spec: RampSpec, state: RampState, is_full: bool) -> None:
 
 
 compliance = _compliance.py_func  # type: ignore[attr-defined]
-KERNELS = Kernels(RampState, RampObservation, start=start, observe=observe, step=step)
+KERNELS = Kernels(
+    RampState,
+    RampObservation,
+    start,
+    observe,
+    step,
+    in_lanes=True,
+    idling=Idling(is_quiet, is_idle, rest),
+)

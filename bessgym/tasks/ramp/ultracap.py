@@ -157,6 +157,8 @@ def device_metrics(device: Ultracap, state: UltracapState, years: float) -> Metr
 
 
 OBSERVED_KERNELS = Kernels(
-    ObservedState, PairObservation, start=start_observed, observe=observe, step=step
+    ObservedState, PairObservation, start=start_observed, observe=observe, step=step, in_lanes=True
 )
-KERNELS = Kernels(PairState, RampObservation, start=start, observe=plain.observe, step=step)
+KERNELS = Kernels(
+    PairState, RampObservation, start=start, observe=plain.observe, step=step, in_lanes=True
+)
