@@ -1,6 +1,6 @@
 """The parts of an `info` that would cost more than the step, were they built anew each time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from datetime import datetime
 from functools import cache
 from typing import Any
@@ -71,9 +71,20 @@ def dict_maker(names: tuple[str, ...]) -> Callable[..., dict[str, Any]]:
 class LazyDict(dict[str, Any]):
     """A dict that works out most of its items when it is first read. It pickles as a plain one."""
 
-    def __init__(self, known: dict[str, Any], rest: Callable[[], dict[str, Any]]) -> None:
-        super().__init__(known)  # not empty, or `json` would write it without looking
-        self._rest: Callable[[], dict[str, Any]] | None = rest
+    _rest: Callable[[], dict[str, Any]] | None = None
+    _later: Container[str] | None = None
+
+    @classmethod
+    def of(
+        cls,
+        known: dict[str, Any],
+        rest: Callable[[], dict[str, Any]],
+        later: Container[str] | None = None,
+    ) -> "LazyDict":
+        """If the keys that come `later` are given, a look at any other costs nothing."""
+        found = cls(known)  # not empty, or `json` would write it without looking
+        found._rest, found._later = rest, later
+        return found
 
     def filled(self) -> "LazyDict":
         if rest := self._rest:
@@ -93,17 +104,38 @@ def _after_filling(name: str) -> Callable[..., Any]:
     return method
 
 
+def _after_filling_for_a_key(name: str) -> Callable[..., Any]:
+    def method(self: LazyDict, key: Any, *arguments: Any) -> Any:
+        is_known = self._later is not None and key not in self._later
+        return getattr(dict, name)(self if is_known else self.filled(), key, *arguments)
+
+    return method
+
+
 for _name in (
-    *("__getitem__", "__setitem__", "__delitem__", "__contains__", "__iter__", "__reversed__"),
-    *("__len__", "__eq__", "__ne__", "__repr__", "__or__", "__ror__", "__ior__", "keys", "values"),
-    *("items", "get", "copy", "pop", "popitem", "setdefault", "update", "clear"),
+    "__getitem__",
+    "__setitem__",
+    "__delitem__",
+    "__contains__",
+    "get",
+    "pop",
+    "setdefault",
+):
+    setattr(LazyDict, _name, _after_filling_for_a_key(_name))
+for _name in (
+    *("__iter__", "__reversed__", "__len__", "__eq__", "__ne__", "__repr__", "__or__", "__ror__"),
+    *("__ior__", "keys", "values", "items", "copy", "popitem", "update", "clear"),
 ):
     setattr(LazyDict, _name, _after_filling(_name))
 
 
 def masked(values: dict[str, Any], valid: Flags) -> dict[str, Any]:
     """Gymnasium marks the sub-envs for which `key` holds under `_key`."""
-    return values | dict.fromkeys(_masks(tuple(values)), valid)
+    return values | masks(tuple(values), valid)
+
+
+def masks(names: tuple[str, ...], valid: Flags) -> dict[str, Any]:
+    return dict.fromkeys(_masks(names), valid)
 
 
 @cache

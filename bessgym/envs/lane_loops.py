@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 
 from bessgym.compiled import kernel, with_globals
-from bessgym.envs import loops
-from bessgym.envs.loops import clipped, heat_step
+from bessgym.envs.loops import bindings, clipped, heat_step
 from bessgym.records import Float32, Floats32, Record, Records
 from bessgym.simd.across import any_lane, call_at, lane_number
 from bessgym.simd.program import Block, Program, Shared, program_or_none
 from bessgym.storage.heat import Climate, ThermalSpec
-from bessgym.tasks.base import Kernels
+from bessgym.tasks.base import Kernels, Task
 
-# `_bound` and `policy_program` bind these.
+# `_task_program` and `policy_program` bind these.
 observe: Any = None
 step: Any = None
 skip_idle: Any = None
@@ -36,6 +35,12 @@ class Lane(Record):
     callback_at: int
     action: Float32
     alive: bool
+
+
+class SubEnvLane(Record):
+    action: float
+    reward: float
+    row: float
 
 
 class Stretch(Record):
@@ -102,6 +107,20 @@ def _run_lanes(
     lane.alive = lane.alive and not ended
 
 
+def _step_lanes(
+    state: Any,
+    data: Any,
+    next_data: Any,
+    spec: Records,
+    climate: Climate | None,
+    lane: SubEnvLane,
+    obs: Any,
+) -> None:
+    lane.reward = step(spec[0], state, data, clipped(lane.action))
+    heat_step(climate, 0, spec[0], state, int(lane.row))
+    observe(spec[0], state, next_data, obs)
+
+
 def _act_in_lanes(params: Any, memory: Any, obs: Any, lane: Lane) -> None:
     lane.action = act(params, memory, obs)
 
@@ -114,24 +133,41 @@ def _act_lane_by_lane(obs: Any, lane: Lane, seen: Records, seen_at: int, seen_by
         lane.action = call_at(lane.callback_at, lane.params_at, lane.memory_at, own_at)
 
 
-def bound(loop: Callable[..., None], kernels: Kernels) -> Any:
-    return with_globals(loop, loop.__globals__ | loops.bindings(kernels))
+def run_program(task: Task[Any]) -> Program | None:
+    return _task_program(
+        _run_lanes, task.kernels, task.spec.dtype, task.rows.dtype, bool(task.climate)
+    )
 
 
-def climate_parameter(has_climate: bool) -> Any:
-    return (Shared(ThermalSpec.dtype()), Shared(np.dtype(np.float64))) if has_climate else None
+def step_program(task: Task[Any]) -> Program | None:
+    return _task_program(
+        _step_lanes, task.kernels, task.spec.dtype, task.rows.dtype, bool(task.climate)
+    )
 
 
 @cache
-def run_program(
-    kernels: Kernels, spec: np.dtype[Any], row: np.dtype[Any], has_climate: bool
+def _task_program(
+    loop: Callable[..., None],
+    kernels: Kernels,
+    spec: np.dtype[Any],
+    row: np.dtype[Any],
+    has_climate: bool,
 ) -> Program | None:
-    plant = Shared(spec), Block(kernels.state.dtype()), Shared(row), climate_parameter(has_climate)
-    lane, obs = (Block(kind.dtype(), handed_on=True) for kind in (Lane, kernels.observation))
-    deciding = int, int, Shared(np.dtype(np.float32)), obs
-    return program_or_none(
-        bound(_run_lanes, kernels), (*plant, Shared(Stretch.dtype()), lane, *deciding)
+    if not kernels.in_lanes:
+        return None
+    function, state = (
+        with_globals(loop, globals() | bindings(kernels)),
+        Block(kernels.state.dtype()),
     )
+    climate = (Shared(ThermalSpec.dtype()), Shared(np.dtype(np.float64))) if has_climate else None
+    if loop is _step_lanes:
+        lane, obs = Block(SubEnvLane.dtype()), Block(kernels.observation.dtype())
+        return program_or_none(
+            function, (state, Block(row), Block(row), Shared(spec), climate, lane, obs)
+        )
+    lane, obs = (Block(kind.dtype(), handed_on=True) for kind in (Lane, kernels.observation))
+    plant, plans = (Shared(spec), state, Shared(row), climate), Shared(np.dtype(np.float32))
+    return program_or_none(function, (*plant, Shared(Stretch.dtype()), lane, int, int, plans, obs))
 
 
 @cache

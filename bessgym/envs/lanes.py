@@ -37,13 +37,9 @@ def advance_in_lanes(
     The controllers are all plans, or all have one `callback`. None means that nothing was done,
     since the task cannot run in lanes.
     """
-    kernels, has_climate = task.kernels, task.climate is not None
-    program = kernels.in_lanes and run_program(
-        kernels, task.spec.dtype, task.rows.dtype, has_climate
-    )
-    if not program:
+    if not (program := run_program(task)):
         return None
-    lanes, observation = Lane.zeros(len(states)), kernels.observation.dtype()
+    lanes, observation = Lane.zeros(len(states)), task.kernels.observation.dtype()
     lanes["alive"] = True
     compiled = [each for each in controllers if isinstance(each, Compiled)]
     plans = _lay_out_plans(lanes, [each for each in controllers if isinstance(each, Playback)])
@@ -64,7 +60,7 @@ def advance_in_lanes(
         policy_arguments = addresses_of(*map(runs.block_at, own), obs, lane)
     else:
         policy_arguments = addresses_of(obs, lane, seen, address_of(seen), observation.itemsize)
-    settling = [each.settling_steps for each in compiled if not has_climate]
+    settling = [each.settling_steps for each in compiled if task.climate is None]
     settling_steps = max(settling) if settling and all(settling) else 0
     stretch = np.array(
         [(row, len(task.rows), 0, 0, settling_steps, stop_on_failure)], Stretch.dtype()

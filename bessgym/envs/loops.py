@@ -204,20 +204,30 @@ def step_sub_envs(
             reports[i] = state.now
             continue
         site, row = np.uint64(sub_env.site), np.uint64(sub_env.row)
-        sub_env.reward = step(spec[site], state, rows[row], clipped(actions[i]))
+        reward = step(spec[site], state, rows[row], clipped(actions[i]))
         heat_step(climate, sub_env.site, spec[site], state, sub_env.row)
         reports[i] = state.now
-        sub_env.row += 1
-        if sub_env.row == episodes[site].stop_row:
-            sub_env.row = episodes[site].first_row
-        sub_env.position += 1
-        sub_env.steps += 1
-        sub_env.steps_left -= 1
-        sub_env.total_reward += sub_env.reward
-        sub_env.truncated = sub_env.steps_left <= 0
+        move_on(sub_env, episodes[site])
+        ended += count_step(sub_env, reward)
         observe(spec[site], state, rows[np.uint64(sub_env.row)], obs[i])
-        ended += sub_env.truncated
     return ended
+
+
+@kernel
+def move_on(sub_env: SubEnv, plan: Episodes) -> None:
+    sub_env.row = sub_env.row + 1 if sub_env.row + 1 != plan.stop_row else plan.first_row
+    sub_env.position += 1
+
+
+@kernel
+def count_step(sub_env: SubEnv, reward: float) -> bool:
+    """Book a step, and say whether it ends the episode."""
+    sub_env.steps += 1
+    sub_env.steps_left -= 1
+    sub_env.reward = reward
+    sub_env.total_reward += reward
+    sub_env.truncated = sub_env.steps_left <= 0
+    return sub_env.truncated
 
 
 def run_episodes(

@@ -87,7 +87,10 @@ class SB3VecEnv(VecEnv):
         sub_envs = self.env.sub_envs
         ended = sub_envs.step(self._actions)
         rewards, done = sub_envs.rewards.astype(np.float32), sub_envs.truncated.copy()
-        times, costs = sub_envs.times(back=1).tolist(), sub_envs.costs(sub_envs.reports).tolist()
+        times, costs = (
+            sub_envs.times(back=1).tolist(),
+            sub_envs.costs().tolist(),
+        )
         infos: list[dict[str, Any]] = [
             {"time": time, "cost": cost, "TimeLimit.truncated": False}
             for time, cost in zip(times, costs, strict=True)

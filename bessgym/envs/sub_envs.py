@@ -97,13 +97,15 @@ class SubEnvs:
         if len(values) != len(self.actions):
             raise InputError(f"Got {len(values)} actions for {len(self.obs)} envs. Give one each.")
         self.actions[:] = values
+        if (ended := self._step_all()) < 0:
+            raise InputError(NAN_ACTION)
+        return ended
+
+    def _step_all(self) -> int:
         if self._step is None:
             arguments = *self.arrays(), self.reports, self.actions
             self._step = bound_call(self._loops.step_sub_envs, *arguments)
-        ended = self._step()
-        if ended < 0:
-            raise InputError(NAN_ACTION)
-        return ended
+        return self._step()
 
     def observations(self) -> Floats32:
         """A copy of what each sub-env shows, the user's own columns included."""
@@ -119,12 +121,29 @@ class SubEnvs:
         """The same for some of one sub-env's coming steps, last first."""
         return self._clock.ahead(self._sites.item(sub_env), self._positions.item(sub_env) - back)
 
-    def costs(self, reports: Records) -> Floats:
-        """Each sub-env's constraint cost, from its report."""
-        if len(self.tasks) == 1:
-            return self.task.constraint_cost(reports)
-        by_site = np.array([task.constraint_cost(reports) for task in self.tasks])
-        return by_site[self.records["site"], np.arange(len(reports))]
+    def kept_reports(self) -> Callable[[], dict[str, np.ndarray]]:
+        """What gives each field of the last step's reports, whatever steps have come since."""
+        # Copying bytes is many times faster than NumPy's field-by-field copy of records.
+        reports = self.reports.view(np.uint8).copy().view(self.reports.dtype)
+        return lambda: {name: reports[name] for name in reports.dtype.names or ()}
+
+    def kept_infos(self, stepped: Flags) -> Callable[[], dict[str, np.ndarray]]:
+        """The same, with the time at which the step began, and its constraint cost."""
+        reports, tasks, clock = self.kept_reports(), self.tasks, self._clock
+        sites, positions = self._sites.copy(), self._positions - stepped
+
+        def infos() -> dict[str, np.ndarray]:
+            fields = reports()
+            return fields | {
+                "time": clock.at(sites, positions),
+                "cost": _costs(tasks, sites, fields),
+            }
+
+        return infos
+
+    def costs(self) -> Floats:
+        """Each sub-env's constraint cost in the last step."""
+        return _costs(self.tasks, self._sites, self.kept_reports()())
 
     def episode_info(self) -> dict[str, np.ndarray]:
         """Where each sub-env stands, and with what storage."""
@@ -145,7 +164,7 @@ class SubEnvs:
         steps, rewards = self.records["steps"], self.records["total_reward"]
         for i in sub_envs:
             rest = partial(_metrics, self.tasks[self._sites.item(i)], raw[i].copy(), steps.item(i))
-            found.append(LazyDict({"reward": rewards.item(i)}, rest))
+            found.append(LazyDict.of({"reward": rewards.item(i)}, rest))
         return found
 
     def step_info(self, sub_env: int) -> dict[str, Any]:
@@ -155,6 +174,12 @@ class SubEnvs:
     def last_info(self, sub_env: int) -> dict[str, Any]:
         """A sub-env's last step or, after a reset, its starting charge and health."""
         return self._as_info(*self.states["now"].item(sub_env))
+
+
+def _costs(tasks: list[Task[Any]], sites: Ints, reports: Mapping[str, np.ndarray]) -> Floats:
+    if len(tasks) == 1:
+        return tasks[0].constraint_cost(reports)
+    return np.array([task.constraint_cost(reports) for task in tasks])[sites, np.arange(len(sites))]
 
 
 def _metrics(task: Task[Any], raw_state: np.ndarray, steps: int) -> Metrics:

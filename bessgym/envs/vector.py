@@ -10,12 +10,13 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from bessgym.envs.episodes import EpisodePlan, Start
-from bessgym.envs.infos import LazyDict, masked, stacked
+from bessgym.envs.infos import LazyDict, masked, masks, stacked
 from bessgym.envs.label import label_of, note_wrappers, wrappers_resetting
+from bessgym.envs.lane_sub_envs import sub_envs_of
 from bessgym.envs.loops import Autoreset
 from bessgym.envs.render import check_render_mode, render
 from bessgym.envs.spaces import described, labelled_spaces, observation_names
-from bessgym.envs.sub_envs import SubEnvs, bound_tasks, split_arguments
+from bessgym.envs.sub_envs import bound_tasks, split_arguments
 from bessgym.errors import InputError, unknown_name
 from bessgym.records import Flags, Floats, Floats32
 from bessgym.site.site import Site
@@ -85,7 +86,7 @@ class StorageVectorEnv(VectorEnv[Floats32, Floats32, Any]):
         self.__doc__ = described(self, self.task)
         most_steps = None if max_episode_steps == -1 else max_episode_steps
         plan = EpisodePlan(episode_steps, start, ranges, most_steps=most_steps)
-        self.sub_envs = SubEnvs(tasks, num_envs, plan, Autoreset[mode.name])
+        self.sub_envs = sub_envs_of(tasks, num_envs, plan, Autoreset[mode.name])
         self.num_envs = num_envs
         self.metadata = self.metadata | {"autoreset_mode": mode}
         self.render_mode = check_render_mode(render_mode)
@@ -93,6 +94,7 @@ class StorageVectorEnv(VectorEnv[Floats32, Floats32, Any]):
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_names = observation_names(self.task)
+        self._info_names = (*self.sub_envs.info_names, "time", "cost")
         self._seeded = False
 
     @property
@@ -139,27 +141,28 @@ class StorageVectorEnv(VectorEnv[Floats32, Floats32, Any]):
             stepped[:] = True
         ended = sub_envs.step(actions)
         rewards, truncated = sub_envs.rewards.copy(), sub_envs.truncated.copy()
-        # Copying bytes is many times faster than NumPy's field-by-field copy of records.
-        reports = sub_envs.reports.view(np.uint8).copy().view(sub_envs.reports.dtype)
-        report = {name: reports[name] for name in sub_envs.info_names}
-        report |= {"time": sub_envs.times(back=stepped), "cost": sub_envs.costs(reports)}
-        last = self._metrics(truncated) if ended else {}
-        if ended and sub_envs.autoreset == Autoreset.SAME_STEP:
+        later, last = sub_envs.kept_infos(stepped), self._metrics(truncated) if ended else {}
+        terminated = np.zeros(self.num_envs, np.bool_)
+        resets = ended and sub_envs.autoreset == Autoreset.SAME_STEP
+        if not resets and stepped.all():
+            # Most loops never read these, and they would cost more than the step.
+            info = LazyDict.of(masks(self._info_names, stepped) | last, later, self._info_names)
+            return sub_envs.observations(), rewards, terminated, truncated, info
+        report = later()
+        if resets:
             final_obs, observations = np.full(self.num_envs, None), sub_envs.observations()
             for sub_env in np.flatnonzero(truncated):
                 final_obs[sub_env] = observations[sub_env]
             final = {"final_obs": final_obs, "final_info": masked(report, truncated) | last}
             stepped, last = ~sub_envs.reset_ended(), masked(final, truncated)
-        info = masked(report, stepped) | last
-        if np.count_nonzero(stepped) < self.num_envs:
-            self._add_resets(info, report, ~stepped)
-        terminated = np.zeros(self.num_envs, np.bool_)
-        return sub_envs.observations(), rewards, terminated, truncated, info
+        mixed = masked(report, stepped) | last
+        self._add_resets(mixed, report, ~stepped)
+        return sub_envs.observations(), rewards, terminated, truncated, mixed
 
     def _metrics(self, ended: Flags) -> dict[str, Any]:
         places = np.flatnonzero(ended).tolist()
         by_sub_env = dict(zip(places, self.sub_envs.metrics(places), strict=True))
-        metrics = LazyDict({"_reward": ended}, partial(stacked, by_sub_env, self.num_envs))
+        metrics = LazyDict.of({"_reward": ended}, partial(stacked, by_sub_env, self.num_envs))
         return masked({"metrics": metrics}, ended)
 
     def _add_resets(self, info: dict[str, Any], report: dict[str, Any], begun: Flags) -> None:

@@ -6,6 +6,10 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from bessgym.compiled import kernel
 from bessgym.records import Ints
@@ -79,6 +83,34 @@ def move_lane(
             _move(records[0], plain, blocks[0], spread + lane, count, fills)
 
 
+@cache
+def lane_mover(dtype: np.dtype[Any], fills: bool) -> Any:
+    """`move_lane` without its layout and `fills`, written out for one record to be quicker."""
+    lines = ["def move(records, record_at, blocks, block_at, lane):"]
+    for offset, size, count in layout_of(dtype).tolist():
+        width = (1, 4, 8).index(size)
+        lines.append(f"plain = np.uint64(record_at // {size})")
+        lines.append(f"spread = np.uint64(block_at // {size} + lane)")
+        for place in range(offset // size, offset // size + count):
+            plain = f"records[{width}][plain + np.uint64({place})]"
+            spread = f"blocks[{width}][spread + np.uint64({place * LANES})]"
+            lines.append(f"{spread} = {plain}" if fills else f"{plain} = {spread}")
+    names = dict(globals())
+    # Under this file's name, since Numba caches only what has a file.
+    exec(compile("\n    ".join(lines), __file__, "exec"), names)
+    return kernel(names["move"])
+
+
+def columns_of(blocks: np.ndarray, dtype: np.dtype[Any], count: int) -> dict[str, np.ndarray]:
+    """Each field of the first `count` lanes, for records that hold only numbers."""
+    return {
+        name: np.ndarray(
+            (len(blocks), LANES), kind, blocks, LANES * offset, (blocks.strides[0], kind.itemsize)
+        ).ravel()[:count]
+        for name, (kind, offset, *_) in (dtype.fields or {}).items()
+    }
+
+
 @kernel
 def _move(
     records: np.ndarray, plain: int, blocks: np.ndarray, spread: int, count: int, fills: bool
@@ -89,3 +121,20 @@ def _move(
         else:
             records[np.uint64(plain)] = blocks[np.uint64(spread)]
         plain, spread, count = plain + 1, spread + LANES, count - 1
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Ask for an element to be brought into the cache. It may lie beyond the array's end."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        pointer, word = builder.gep(data, [arguments[1]]), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [pointer, word(0), word(2), word(1)])
+
+    return types.none(array, types.int64), emit
+
+
+prefetch.content_name = "prefetch"  # for `Snapshot`

@@ -120,4 +120,4 @@ def test_columns_that_cannot_be_observed_are_refused(columns, message):
     ],
 )
 def test_metrics_that_are_worked_out_late_are_whole_however_they_are_read(read):
-    assert read(LazyDict({"a": 1}, lambda: {"b": 2})) == {"a": 1, "b": 2}
+    assert read(LazyDict.of({"a": 1}, lambda: {"b": 2})) == {"a": 1, "b": 2}

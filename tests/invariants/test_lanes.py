@@ -1,19 +1,25 @@
 """Runs in SIMD lanes end exactly as they do alone, step by step, with nothing skipped."""
 
+import copy
+
 import numpy as np
 import pytest
+from gymnasium.utils.env_checker import data_equivalence
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from bessgym import Site
 from bessgym.envs import advance as advancing
-from bessgym.envs import lanes
+from bessgym.envs import lane_sub_envs, lanes
 from bessgym.envs.advance import advance, advance_all, begin, begin_all
 from bessgym.envs.control import Compiled, Playback
+from bessgym.envs.vector import StorageVectorEnv
 from bessgym.errors import InputError
 from bessgym.policies.catalogue import as_policy, policy_names
 from bessgym.policies.rule import NoMemory, Rule
 from bessgym.sizing.tuning import _rule_at
 from bessgym.storage.presets import PRESETS
+from bessgym.tasks.base import make_task
 from bessgym.tasks.size import Size
 from cases import case_of
 
@@ -165,3 +171,46 @@ def test_a_nan_action_in_one_lane_is_refused_with_its_time():
     controllers = [own_controller(task, gain) for gain in (2, 2, 0.5, 2, 2)]
     with pytest.raises(InputError, match=f"At {first}: The action is NaN"):
         advance_all(task, begin_all(task, [Size(60)] * 5), controllers, 0, 2000)
+
+
+def in_lanes_and_not(monkeypatch, task, **arguments):
+    envs = StorageVectorEnv(task, num_envs=70, episode_steps=40, **arguments)
+    with monkeypatch.context() as patch:
+        patch.setattr(lane_sub_envs, "LEAST_SUB_ENVS", 71)
+        plain = StorageVectorEnv(task, num_envs=70, episode_steps=40, **arguments)
+    assert isinstance(envs.sub_envs, lane_sub_envs.LaneSubEnvs)
+    assert not isinstance(plain.sub_envs, lane_sub_envs.LaneSubEnvs)
+    return envs, plain
+
+
+def assert_same_play(envs, plain):
+    random, kept = np.random.default_rng(5), []
+    assert data_equivalence(envs.reset(seed=1), plain.reset(seed=1), exact=True)
+    for step in range(100):
+        if step == 13:  # from here on, episodes end at different steps
+            options = {"reset_mask": random.random(70) < 0.4}
+            assert data_equivalence(envs.reset(options=options), plain.reset(options=options), True)
+        if step == 30:
+            envs = copy.deepcopy(envs)
+        actions = random.uniform(-1.1, 1.1, (70, 1)).astype(np.float32)
+        kept.append((envs.step(actions), copy.deepcopy(plain.step(actions))))
+    # An info is read only now, long after its step.
+    for found, expected in kept:
+        assert data_equivalence(copy.deepcopy(found), expected, exact=True)
+    assert sum(found[3].sum() for found, _ in kept) > 100
+
+
+@pytest.mark.invariant(12)
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+def test_sub_envs_in_lanes_play_as_the_others_do(name, case, mode, monkeypatch):
+    task = case.task(name)
+    starts = [0, len(task.rows) // 3, len(task.rows) // 2, len(task.rows) - 20]
+    assert_same_play(*in_lanes_and_not(monkeypatch, task, autoreset_mode=mode, start=starts))
+
+
+def test_sub_envs_in_lanes_follow_the_air_of_their_own_rows(monkeypatch):
+    site = case_of("ramp").site(days=2)
+    air_c = 20 * np.sin(np.arange(len(site.frame)) / 7)
+    site = Site.from_frame(site.frame.assign(temp_c=air_c), rated_kw=1000)
+    task = make_task("ramp", site, {"thermal": "controlled"})
+    assert_same_play(*in_lanes_and_not(monkeypatch, task, start=[600, 2000, 2860]))
