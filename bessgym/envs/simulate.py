@@ -23,6 +23,7 @@ from bessgym.registry import task_entry
 from bessgym.site.site import Site
 from bessgym.tasks.base import Metrics, Task, make_task
 from bessgym.tasks.climate import heat_cautions
+from bessgym.tasks.prepared import only_reading
 from bessgym.tasks.size import Size
 
 
@@ -79,7 +80,8 @@ class Run:
     def metrics(self) -> Metrics:
         """The task's figures and the battery's. Shares are fractions."""
         state = self.task.kernels.state.at(self.state)
-        return self.task.metrics(state, self.steps) | {"reward": self._reward}
+        with only_reading():
+            return self.task.metrics(state, self.steps) | {"reward": self._reward}
 
     @property
     def failure(self) -> str | None:
@@ -205,7 +207,8 @@ def simulate(
         Its `metrics`, its `trace` and its `notes`.
     """
     given, settings = split_arguments(arguments)
-    bound = make_task(task, site, settings)
+    with only_reading():
+        bound = make_task(task, site, settings)
     size = Size(
         **bound.default_size().as_dict() | {k: v for k, v in given.items() if v is not None}
     )
@@ -213,8 +216,10 @@ def simulate(
     chosen = task_entry(bound.name).load("catalogue")(policy, bound)
     # With no other policy to be fair to, a model from an older env keeps that env's physics.
     bound = bound.changed(getattr(chosen, "older_env_settings", {}))
-    # Python code is slow and may be random, so its trace is kept instead of run again.
-    return run_sizes(bound, chosen, [size], traced=not chosen.compiled)[0]
+    is_built_in = type(chosen).__module__.startswith("bessgym.")
+    with only_reading(is_built_in and chosen.compiled and chosen.kind in ("rule", "learned")):
+        # Python code is slow and may be random, so its trace is kept instead of run again.
+        return run_sizes(bound, chosen, [size], traced=not chosen.compiled)[0]
 
 
 def run_sizes(

@@ -2,7 +2,6 @@
 
 import hashlib
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +12,7 @@ from bessgym.facts import Fact
 from bessgym.records import Flags, Floats
 from bessgym.site.array import Array
 from bessgym.site.clock import Moment, rows_from
+from bessgym.site.derived import remembered
 from bessgym.site.extra import checked_columns
 from bessgym.site.facts import SiteCaution, SiteNote
 from bessgym.site.grid import runs
@@ -115,9 +115,12 @@ class Site:
         """The time that the rows cover, the last step included [s]."""
         return len(self.frame) * self.step_s
 
-    @cached_property
+    @property
     def fingerprint(self) -> str:
         """A digest of the timestamps and values, whatever file they came from."""
+        return remembered(self, Site._digest)
+
+    def _digest(self) -> str:
         digest = hashlib.sha256(f"{self.frame.index[0].isoformat()} {self.step_s}".encode())
         for column in sorted(self.frame.columns):
             digest.update(column.encode())

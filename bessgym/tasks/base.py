@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from bessgym.storage.heat import Climate
 from bessgym.storage.life import yearly_fade
 from bessgym.storage.presets import battery_note
 from bessgym.tasks.climate import air_temperatures, frost_cautions, thermal_facts, thermal_metrics
+from bessgym.tasks.prepared import CopiedOnUse, load_or_reuse
 from bessgym.tasks.settings import TaskSettings
 from bessgym.tasks.size import Size
 from bessgym.units import HOUR_S, YEAR_S, duration_text
@@ -115,7 +116,7 @@ class Task(ABC, Generic[S]):
     """Settings that shape only observations and rewards. A model keeps those of its training."""
 
     # `load_rows` sets these.
-    rows: Records
+    rows: Records = cast(Records, CopiedOnUse())
     """One record per step of data: all that the step needs of the site."""
     index: pd.DatetimeIndex
     step_s: float
@@ -129,7 +130,8 @@ class Task(ABC, Generic[S]):
         self.site, self.settings = site, settings
         self.data_notes: list[str] = [site.describe(), *site.notes]
         self.warnings = list(site.warnings)
-        self.load_rows()
+        load_or_reuse(self)
+        self.tell(*self.cautions())
         self.spec = self.build_spec()
         if settings.thermal.on:
             air_c = air_temperatures(site, settings, self.index, self.step_s, self.tell)
@@ -227,6 +229,10 @@ class Task(ABC, Generic[S]):
 
     def assumptions(self) -> list[Fact]:
         """Notes on settings in `spec_only`, which would go stale if `load_rows` told them."""
+        return []
+
+    def cautions(self) -> list[Fact]:
+        """Warnings on the battery or its price, with which `load_rows` would serve no other."""
         return []
 
     def periods(self) -> Ints:

@@ -57,6 +57,10 @@ class Network(Policy):
     def __init__(self, content: PolicyFile, name: str = "trained") -> None:
         self.content, self.name = content, name
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Moves hold compiled code, and are found again by their name.
+        return {name: value for name, value in vars(self).items() if name != "moves"}
+
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a policy file. It is plain JSON, so loading runs no code.

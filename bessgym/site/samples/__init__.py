@@ -10,6 +10,7 @@ import pandas as pd
 from bessgym.errors import unknown_name
 from bessgym.facts import Fact
 from bessgym.registry import TASKS
+from bessgym.site.derived import share_store
 from bessgym.site.facts import SiteAssumption, SiteNote
 from bessgym.site.sample_clouds import sample_minutes
 from bessgym.site.samples.measured import SAMPLES as MEASURED
@@ -92,4 +93,6 @@ def sample(name: str = "pv-minutes") -> Site:
     if build is None:
         raise unknown_name("sample", name, [*sample_names(), *TASKS])
     site = _built(build)
-    return replace(site, frame=site.frame.copy())  # a caller's edits must not reach the next one
+    own = replace(site, frame=site.frame.copy())  # a caller's edits must not reach the next one
+    share_store(site, own)
+    return own

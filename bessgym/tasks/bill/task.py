@@ -181,11 +181,15 @@ class BillTask(Task[BillSettings]):
             self.tell(BillCaution.EXPORT_UNPAID())
         if abs(site.duration_s / YEAR_S - max(round(site.duration_s / YEAR_S), 1)) > 0.05:
             self.tell(BillCaution.PART_YEAR(duration_s=site.duration_s))
+
+    def cautions(self) -> list[Fact]:
+        facts, mean_per_kwh = [], self.mean_import_per_kwh
         sheet, price = self.settings.battery.datasheet, self.settings.project.price_per_kwh
         if sheet and sheet.currency and self.tariff.currency not in (None, sheet.currency):
-            self.tell(BillCaution.CURRENCIES(tariff=self.tariff.currency, battery=sheet.currency))
-        if 0 < price < LEAST_CYCLES * self.mean_import_per_kwh:
-            self.tell(BillCaution.PRICES_DISAGREE(cycles=price / self.mean_import_per_kwh))
+            facts += [BillCaution.CURRENCIES(tariff=self.tariff.currency, battery=sheet.currency)]
+        if 0 < price < LEAST_CYCLES * mean_per_kwh:
+            facts += [BillCaution.PRICES_DISAGREE(cycles=price / mean_per_kwh)]
+        return facts
 
     @property
     def net_kw(self) -> Floats:
