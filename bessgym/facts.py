@@ -22,6 +22,7 @@ NumPy scalars are kept as Python numbers and timestamps as text, so that every f
 
 import re
 from collections.abc import Callable, Iterable
+from copy import deepcopy
 from datetime import datetime
 from enum import Enum
 from string import Formatter
@@ -67,6 +68,11 @@ class Fact(str):
 
     def __reduce__(self) -> tuple[type, tuple[FactKind, dict[str, Any]]]:
         return Fact, (self.kind, self.values)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        twin = str.__new__(type(self), self)  # its sentence need not be made again
+        twin.kind, twin.values = self.kind, deepcopy(self.values, memo)
+        return twin
 
     def to_dict(self) -> dict[str, Any]:
         level = next(b for b in (Assumption, Caution, Note) if isinstance(self.kind, b))

@@ -17,13 +17,12 @@ QUIET = object()
 
 
 class Settings(BaseModel):
-    """Base of all settings. A field's docstring is its description."""
+    """Base of all settings. A field's docstring is what the manual says of it."""
 
     model_config = ConfigDict(
         frozen=True,
         extra="forbid",
         allow_inf_nan=False,
-        use_attribute_docstrings=True,
         defer_build=True,
     )
 

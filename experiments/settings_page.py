@@ -3,7 +3,11 @@
 python -m bessgym.experiments.settings_page > docs/settings.md
 """
 
+import ast
+import inspect
 from collections.abc import Iterator
+from functools import cache
+from itertools import pairwise
 from typing import Any, get_args
 
 from bessgym.economics.project import Project
@@ -80,11 +84,29 @@ def page() -> str:
     return "\n".join(parts)
 
 
+def _meaning(kind: type[Settings], name: str) -> str:
+    """A field's docstring. Pydantic could read them all, but would do so at every import."""
+    if description := kind.model_fields[name].description:
+        return description
+    owner = next(each for each in kind.__mro__ if name in inspect.get_annotations(each))
+    return " ".join(_docstrings(owner).get(name, "").split())
+
+
+@cache
+def _docstrings(kind: type) -> dict[str, str]:
+    definition: Any = ast.parse(inspect.getsource(kind)).body[0]
+    return {
+        ast.unparse(field.target): ast.literal_eval(after.value)
+        for field, after in pairwise(definition.body)
+        if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr)
+    }
+
+
 def _project_table() -> str:
     defaults = [entry.load("task").defaults for entry in TASKS.values()]
     rows = [["Setting", "Meaning", *TASKS], ["---"] * (2 + len(TASKS))]
-    for name, field in Project.model_fields.items():
-        rows.append([f"`project.{name}`", field.description or ""])
+    for name in Project.model_fields:
+        rows.append([f"`project.{name}`", _meaning(Project, name)])
         for settings in defaults:
             value, alias = getattr(settings.project, name), settings.aliases.get(name)
             shown = _shown(round(value, 4) if isinstance(value, float) else value)
@@ -117,7 +139,7 @@ def _rows(settings: Settings, prefix: str, skipped: tuple[str, ...] = ()) -> Ite
             yield from _rows(value, f"{prefix}{name}.")
             continue
         unit = next((unit for ending, unit in _UNITS.items() if name.endswith(ending)), "")
-        meaning = " ".join((type(settings).model_fields[name].description or "").split())
+        meaning = _meaning(type(settings), name)
         cells = f"`{prefix}{name}`", unit, _shown(chosen or value), meaning.replace("|", "/")
         yield f"| {' | '.join(cells)} |"
 

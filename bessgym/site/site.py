@@ -131,7 +131,7 @@ class Site:
 
     def describe(self) -> Fact:
         """The note that gives the data's name, span, step and zone."""
-        first, last = self.frame.index[[0, -1]]
+        first, last = self.frame.index[0], self.frame.index[-1]
         zone = str(self.frame.index.tz) if self.frame.index.tz else None
         return SiteNote.DATA(site=self.name, first=first, last=last, step_s=self.step_s, zone=zone)
 

@@ -37,7 +37,7 @@ C_RATES = (0.005, 100)
 class Datasheet(Settings):
     """The figures of one unit of a product. Shares are fractions."""
 
-    model_config = ConfigDict(strict=True)
+    model_config = ConfigDict(strict=True, use_attribute_docstrings=True)
 
     name: str = "datasheet"
     """What outputs call the product; by default the file's name."""

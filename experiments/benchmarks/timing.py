@@ -86,13 +86,14 @@ def fresh_process(code: str, **environment: str) -> dict[str, float]:
 
 def fresh_command(*arguments: str) -> dict[str, float]:
     """The same for a `bessgym` command."""
-    return fresh_process(f"from bessgym.experiments.cli import main; main({list(arguments)})")
+    run = "from bessgym.experiments.cli import main; main()"
+    return fresh_process(f"import sys; sys.argv[1:] = {list(arguments)}; {run}")
 
 
 def sample_study(task: str, *warm_up: str) -> Iterator[Ratio]:
     """The time and memory of `size` on a task's sample, after a shorter run that may compile."""
     fresh_command("size", task, *warm_up)
-    study = fresh_command("size", task)
+    study = fresh_command("size", task, "--workers", "1")
     yield Ratio.of_limit(f"size {task}, on the sample", study["cpu_s"], 60, "s")
     yield Ratio.of_limit("its peak memory", study["peak_gb"], 1, "GB")
 
@@ -107,7 +108,13 @@ class Peers:
     def run(self, script: str, *arguments: str) -> dict[str, Any]:
         """The script's line, with `cpu_s` for all its steps added."""
         command = [self.python, "-B", str(self.folder / f"time_{script}.py"), *arguments]
-        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        try:
+            done = subprocess.run(command, capture_output=True, text=True, check=False)
+        except OSError as error:
+            raise InputError(
+                f"Cannot run {self.python}: {error.strerror}. Give --python the path of a Python "
+                "that has the peers."
+            ) from None
         if done.returncode:
             cause = done.stderr.strip().splitlines()[-1:]
             raise InputError(f"{' '.join(command)} failed: {cause}. Check --peers and --python.")

@@ -1,5 +1,6 @@
 """Where units run: this process, all local cores, or a Dask cluster. Each hands out futures."""
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -14,6 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from bessgym.cores import can_fork, forking, keep_to_one_core, usable_cores
 from bessgym.errors import InputError, missing_extra
 
 # Windows waits on at most 63 handles at once, and Python's pool needs two for itself.
@@ -54,18 +56,17 @@ class Local(Serial):
         self._pool = self._started()
 
     def _started(self) -> ProcessPoolExecutor:
-        for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-            os.environ.setdefault(name, "1")
-        return ProcessPoolExecutor(
-            self.workers, multiprocessing.get_context("spawn"), _follow_parent
-        )
+        # A fork starts with everything imported. PyTorch's threads would not survive one.
+        method = "fork" if can_fork() and "torch" not in sys.modules else "spawn"
+        return ProcessPoolExecutor(self.workers, multiprocessing.get_context(method), _set_up)
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        try:
-            return self._pool.submit(function, *arguments)
-        except BrokenProcessPool:
-            self._pool = self._started()
-            return self._pool.submit(function, *arguments)
+        with forking():
+            try:
+                return self._pool.submit(function, *arguments)
+            except BrokenProcessPool:
+                self._pool = self._started()
+                return self._pool.submit(function, *arguments)
 
     def close(self) -> None:
         running = list((self._pool._processes or {}).values())  # it has no way to stop busy ones
@@ -75,9 +76,16 @@ class Local(Serial):
             process.join()
 
 
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+def _set_up() -> None:
+    """Keep to one core, leave Ctrl-C to the parent, and end with it even if it is killed."""
+    from threadpoolctl import threadpool_limits
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    keep_to_one_core()
+    threadpool_limits(1)
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # for libraries that load later
+        os.environ[name] = "1"
+    gc.freeze()  # collecting would copy every page that a fork shares
     parent = multiprocessing.parent_process()
 
     def watch() -> None:
@@ -169,6 +177,5 @@ def pool_for(workers: int | None, scheduler: str | None) -> Serial:
                 "A cluster has its own workers. Give --scheduler or --workers, not both."
             )
         return Cluster(scheduler)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    workers = workers or cores or 1
+    workers = workers or usable_cores()
     return Serial() if workers == 1 else Local(workers)

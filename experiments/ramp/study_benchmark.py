@@ -15,7 +15,7 @@ def measure(peers: Peers) -> Iterator[Ratio]:
         def study(of: Site) -> dict[str, float]:
             file = Path(folder, "pv.parquet")
             of.frame.to_parquet(file)
-            return fresh_command("size", "ramp", str(file), "--rated-kw", "1000")
+            return fresh_command("size", "ramp", str(file), "--rated-kw", "1000", "--workers", "1")
 
         study(site.rows(0, 20_160))  # compiles whatever is not yet cached
         peer_s = peers.run("pysam", "smoother")["cpu_s"]

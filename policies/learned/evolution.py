@@ -1,12 +1,12 @@
 """An evolution strategy on the compiled loop (Salimans et al. 2017). It needs no torch."""
 
-import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
+from bessgym.cores import usable_cores
 from bessgym.envs.control import Compiled
 from bessgym.envs.sub_envs import SubEnvs
 from bessgym.policies.learned.network import Network
@@ -46,7 +46,7 @@ class Evolution:
 
     def learn(self, segment: int, segments: int) -> None:
         stop = round(self._generations * (segment + 1) / segments)
-        with ThreadPoolExecutor(os.cpu_count()) as pool:
+        with ThreadPoolExecutor(usable_cores()) as pool:
             for generation in range(int(self._state["generation"]), stop):
                 self._update(generation, self._gradient(generation, pool))
 

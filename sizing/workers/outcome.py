@@ -14,7 +14,7 @@ import pandas as pd
 from bessgym.sizing.results import SizeResult, Table
 from bessgym.sizing.study import Job, Study
 
-_KNOWN_PACKAGES = {"bessgym", "builtins", "copyreg", "functools", "numpy", "pandas"}
+_KNOWN_PACKAGES = {"bessgym", "builtins", "copyreg", "functools", "numpy", "operator", "pandas"}
 
 
 @dataclass

@@ -266,8 +266,8 @@ def test_units_that_arrived_just_before_the_loss_are_stored(tmp_path, serial, mo
 @pytest.mark.parametrize(("platform", "most"), [("win32", 61), ("linux", 128)])
 @pytest.mark.parametrize("asked", [None, 128])
 def test_a_pool_has_no_more_workers_than_windows_allows(monkeypatch, platform, most, asked):
-    monkeypatch.setattr(pools, "sys", SimpleNamespace(platform=platform))
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(128), raising=False)
+    monkeypatch.setattr(pools, "sys", SimpleNamespace(platform=platform, modules={}))
+    monkeypatch.setenv("PYTHON_CPU_COUNT", "128")
     monkeypatch.setattr(pools, "ProcessPoolExecutor", lambda workers, *_: workers)
     pool = pools.pool_for(asked, None)
     assert (pool.workers, pool._pool) == (most, most)

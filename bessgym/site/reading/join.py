@@ -42,6 +42,8 @@ def joined(
             columns[series] = laid_over(track, series, grid, step_s, log)
         else:
             columns[series] = track.snapped(grid[0], _slack(track, step_s)).on(grid, step_s)
+    # A view of the table that was read would be read-only, and users edit a site in place.
+    columns = {name: np.require(values, requirements="W") for name, values in columns.items()}
     frame = pd.DataFrame(columns, grid, copy=False)
     if options.step_s is not None and any(track.step_s < step_s for track in tracks.values()):
         log.tell(ReadNote.AVERAGED(step_s=step_s))

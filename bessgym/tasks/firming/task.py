@@ -148,7 +148,7 @@ class FirmingTask(Task[FirmingSettings]):
     spec_only = frozenset(
         {"battery", "rival", "battery_price_per_kwh", "rival_price_per_kwh", "curtail", *RAW_POWER}
         | {"head_start", "random_soc", "fluctuation_price_per_kw", "recharge", "day_floor_soc"}
-        | {"excess_weight", "reward"}
+        | {"excess_weight", "reward", "reach", "action_scale", "lead_half_life"}
     )
 
     def load_rows(self) -> None:
