@@ -190,7 +190,7 @@ def _step_blocks(
                 move_on(sub_env, episodes[0])
             lane_fields[2, lane] = (sub_env.row or episodes[0].stop_row) - 1
             read_row(rows[1], sub_env.row * rows[2], rows[3], block * strides[1], lane)
-            # The processor cannot foresee so many streams, and would wait for each in the next step.
+            # The processor cannot foresee so many streams, and would wait for each.
             prefetch(rows[1][0], (sub_env.row + 2) * rows[2] - 1)
         for place in range(len(strides)):
             arguments[place] = first_addresses[place] + block * strides[place]

@@ -4,7 +4,6 @@ import copy
 
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import data_equivalence
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -183,20 +182,33 @@ def in_lanes_and_not(monkeypatch, task, **arguments):
     return envs, plain
 
 
+def assert_same(found, expected):
+    if isinstance(expected, dict):
+        assert found.keys() == expected.keys()
+        found, expected = [found[key] for key in expected], list(expected.values())
+    if isinstance(expected, tuple | list) or getattr(expected, "dtype", None) == "O":
+        for pair in zip(found, expected, strict=True):
+            assert_same(*pair)
+    elif isinstance(expected, np.ndarray | float):
+        assert np.array_equal(found, expected, equal_nan=True)
+    else:
+        assert found == expected
+
+
 def assert_same_play(envs, plain):
     random, kept = np.random.default_rng(5), []
-    assert data_equivalence(envs.reset(seed=1), plain.reset(seed=1), exact=True)
+    assert_same(envs.reset(seed=1), plain.reset(seed=1))
     for step in range(100):
         if step == 13:  # from here on, episodes end at different steps
             options = {"reset_mask": random.random(70) < 0.4}
-            assert data_equivalence(envs.reset(options=options), plain.reset(options=options), True)
+            assert_same(envs.reset(options=options), plain.reset(options=options))
         if step == 30:
             envs = copy.deepcopy(envs)
         actions = random.uniform(-1.1, 1.1, (70, 1)).astype(np.float32)
         kept.append((envs.step(actions), copy.deepcopy(plain.step(actions))))
     # An info is read only now, long after its step.
     for found, expected in kept:
-        assert data_equivalence(copy.deepcopy(found), expected, exact=True)
+        assert_same(found, expected)
     assert sum(found[3].sum() for found, _ in kept) > 100
 
 
