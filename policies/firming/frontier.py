@@ -23,20 +23,36 @@ _POINTS = 200
 NO_WEAR = np.zeros(2)
 
 
+class Outlook:
+    """What a whole run offers to a battery of any size."""
+
+    def __init__(self, task: FirmingTask) -> None:
+        rows, spec = task.rows, FirmingSpec.at(task.spec)
+        self.blocks = Blocks(block_steps(rows, task.step_s, BLOCK_S, join_dark=True), task.step_s)
+        self.market = Market.of(task, rows)
+        baseline = np.minimum(rows["source"], spec.baseline_cap) * ~rows["shut"]
+        self.baseline_revenue = spec.step_kwh * float(np.sum(baseline * rows["price_per_kwh"]))
+
+
 class Frontier:
     """A whole run's program. Money and clocks are by the year."""
 
-    def __init__(self, task: FirmingTask, size: Size, optimistic: bool = False) -> None:
+    def __init__(
+        self,
+        task: FirmingTask,
+        size: Size,
+        optimistic: bool = False,
+        outlook: Outlook | None = None,
+    ) -> None:
         storage, spec = Storage.of(task, size, optimistic), FirmingSpec.at(task.spec)
         battery, rows = FirmingState.at(begin(task, size)).battery, task.rows
-        blocks = Blocks(block_steps(rows, task.step_s, BLOCK_S, join_dark=True), task.step_s)
+        outlook = outlook or Outlook(task)
         soh = spec.battery.soh_start if optimistic else battery.soh
-        self.program = EnergyProgram(task, storage, blocks, soh)
-        self.program.set_market(Market.of(task, rows), spec.stored_price_per_kwh)
+        self.program = EnergyProgram(task, storage, outlook.blocks, soh)
+        self.program.set_market(outlook.market, spec.stored_price_per_kwh)
         self.program.set_start(max(battery.soc * battery.soh / soh, spec.battery.soc_min))
         self.years, self.wear = len(rows) * task.step_s / YEAR_S, storage.wear
-        baseline = np.minimum(rows["source"], spec.baseline_cap) * ~rows["shut"]
-        self._tolerance = TOLERANCE * spec.step_kwh * baseline @ rows["price_per_kwh"] / self.years
+        self._tolerance = TOLERANCE * outlook.baseline_revenue / self.years
         self._plans: dict[float, EnergyPlan] = {}
         self._solve(self.wear.first_price if self.program.wear.any() else 0.0)
 

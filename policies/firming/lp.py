@@ -11,7 +11,7 @@ import numpy as np
 
 from bessgym.envs.advance import begin
 from bessgym.facts import Note
-from bessgym.policies.firming.frontier import NO_WEAR, Frontier
+from bessgym.policies.firming.frontier import NO_WEAR, Frontier, Outlook
 from bessgym.policies.firming.program import EnergyPlan, EnergyProgram
 from bessgym.policies.firming.smoothing import MOST_AHEAD, STRETCH_S, Smoothing, Stretch, follow
 from bessgym.policies.lp.plan import CachedOptimum
@@ -44,10 +44,16 @@ class OptimumNote(Note):
 class FirmingOptimum(CachedOptimum):
     task_name, task_settings = "firming", RAW_POWER
     caveats = (OptimumNote.REPLAYED(),)
+    _known: tuple[Records, object, Outlook] | None = None
+
+    def _outlook(self, task: FirmingTask) -> Outlook:
+        if not (self._known and self._known[0] is task.rows and self._known[1] == task.settings):
+            self._known = task.rows, task.settings, Outlook(task)
+        return self._known[2]
 
     def actions(self, task: FirmingTask, size: Size) -> Floats32:
         task = task.changed(RAW_POWER)
-        frontier, rows = Frontier(task, size), task.rows
+        frontier, rows = Frontier(task, size, outlook=self._outlook(task)), task.rows
         how = _smoothing(task, size, frontier.program)
         stretches = Stretch.zeros(math.ceil(len(rows) / how["stretch"][0]) + 1)
         pacing = _Pacing(stretches, allowed=int(rows["baseline_fluctuates"].sum()))

@@ -6,11 +6,13 @@ faster than the power does. Stored energy is split into layers, so that wear gro
     maximise    Σ hours × (value × power - line losses) + price × energy left - price of wear × wear
     subject to  each band's width, the cells' power limit, the SOC window, and the plant's PV
 
+With one layer of wear and one power limit, `lp/chain.py` solves it. Otherwise HiGHS does.
+
 Revenue is that of Yang, Ye, Tung, Greenleaf and Li, Integrated Size and Energy Management Design of
 Battery Storage to Enhance Grid Integration of Large-scale PV Power Plants. The program is ours.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -18,6 +20,8 @@ import numpy as np
 from bessgym.envs.advance import begin
 from bessgym.policies.firming.blocks import Blocks, Market
 from bessgym.policies.firming.wear import WearModel
+from bessgym.policies.firming.working import Work
+from bessgym.policies.lp.chain import Chain
 from bessgym.policies.lp.program import Program, Term
 from bessgym.policies.planning import at_power
 from bessgym.records import Floats, Ints
@@ -137,15 +141,25 @@ class EnergyProgram:
         least = -np.inf if storage.optimistic and task.settings.export_at_negative_price else 0
         moves: list[Term] = [(1, energy[1:]), (-kept, energy[:-1]), *charged, *drawn]
         balance = program.constrain(least, 0, *moves)
+        self._parts = np.column_stack([power for _, power in (*charged, *drawn)])
+        self._most, self._wastes = np.zeros(self._parts.shape), bool(least)
+        gain = -np.column_stack([amount for amount, _ in (*charged, *drawn)])
+        self._chain = Chain(gain, kept, low, low, high)
         self._limit_power()
         self._held: list[Ints] = []
+        self._working = np.zeros(0, np.int64)
         cycling, time = self._cycling_terms(drawn), self._time_terms()
         self._money = self._vector([])
         self.clocks = np.array([self._vector(cycling), self._vector(time)])
         self.wear = self.clocks[0] + storage.wear.time_weight * self.clocks[1]
         self.resting_clocks = np.array([0, storage.wear.floor_per_h * hours.sum()])
-        if storage.optimistic:  # which solves three times as fast from a battery at rest
+        if storage.optimistic and not self._is_chain:  # three times as fast from rest
             program.start_from(energy[1:], balance)
+
+    @property
+    def _is_chain(self) -> bool:
+        """Whether nothing but the energy's balance ties the blocks together."""
+        return bool(self.program.highs.getNumRow() == len(self.blocks) + len(self._working))
 
     def _limit_power(self) -> None:
         """The cells' limit at the mean SOC of each block, where that can bind."""
@@ -187,7 +201,7 @@ class EnergyProgram:
         per_energy = wear.per_soc_h * hours / self._capacity_h / 2
         terms: list[Term] = [(per_energy, energy[:-1]), (per_energy, energy[1:])]
         if wear.saved_per_h:
-            working = self.program.variables(len(hours), 0, 1)
+            working = self._working = self.program.variables(len(hours), 0, 1)
             powers = ((-1, power) for _, powers in self._flows for power in powers)
             self.program.constrain(-np.inf, 0, (self.storage.working_power, working), *powers)
             terms.append((-wear.saved_per_h * hours, working))
@@ -217,16 +231,20 @@ class EnergyProgram:
         ways = (sun, buying), (np.where(sells, np.inf, 0), selling)
         ends = np.array([-1, 1]) * stored_price_per_kwh
         terms: list[Term] = [(ends, self._energy[[0, -1]])]
+        widths = []
         for (way, powers), (most, worth) in zip(self._flows, ways, strict=True):
             for power, low, high in zip(powers, way.edges[:-1], way.edges[1:], strict=True):
-                self.program.set_bounds(power, 0, np.clip(most - low, 0, high - low))
+                widths.append(np.clip(most - low, 0, high - low))
                 terms.append((blocks.hours * (way.sign * worth - curvature * (low + high)), power))
+        self._most = np.column_stack(widths)
+        self.program.set_bounds(self._parts.T.ravel(), 0, self._most.T.ravel())
         self._money = self._vector(terms)[: self.clocks.shape[1]]
 
     def set_start(self, soc: float, held: Floats | None = None) -> None:
         """`held` is the SOC in each layer. Without it, the program picks that."""
         energy = (soc - self._floor) * self._capacity_h
         self.program.set_bounds(self._energy[:1], energy, energy)
+        self._chain = replace(self._chain, start=energy)
         if held is not None:
             for layer, share in zip(self._held, held[1:] * self._capacity_h, strict=True):
                 self.program.set_bounds(layer[:1], share, share)
@@ -234,14 +252,36 @@ class EnergyProgram:
     def solve(self, wear_price: float = 0.0) -> EnergyPlan:
         """`wear_price` is money for a whole clock of cycling."""
         rated_kw, count = self._task.rated_kw, len(self._money)
-        self.program.set_costs(np.arange(count), wear_price / rated_kw * self.wear - self._money)
-        found = self.program.solve()[:count]
+        costs = wear_price / rated_kw * self.wear - self._money
+        if self._is_chain:
+            found = self._by_chain(costs)
+        else:
+            self.program.set_costs(np.arange(count), costs)
+            found = self.program.solve()[:count]
         return EnergyPlan(
             power=np.sum([w.sign * found[p] for w, powers in self._flows for p in powers], axis=0),
             soc=self._floor + found[self._energy] / self._capacity_h,
             money=float(self._money @ found) * rated_kw,
             clocks=self.clocks @ found + self.resting_clocks,
         )
+
+    def _by_chain(self, costs: Floats) -> Floats:
+        chain, most, cost = self._chain, self._most, costs[self._parts]
+        if self._wastes:
+            ones = np.ones(len(most))
+            wasted = chain.high + (np.maximum(chain.gain, 0) * most).sum(axis=1)
+            chain = replace(chain, gain=np.c_[chain.gain, -ones])
+            most, cost = np.c_[most, wasted], np.c_[cost, 0 * ones]
+        holding, found, bands = costs[self._energy[1:]], np.zeros(len(costs)), self._parts.shape[1]
+        if len(self._working) and (power := self.storage.working_power):
+            work = Work(bands, power, np.maximum(-costs[self._working], 0) / power)
+            flows = work.cheapest(chain, most, cost, holding)
+            found[self._working] = np.minimum(flows.amounts[:, :bands].sum(axis=1) / power, 1)
+        else:
+            flows, found[self._working] = chain.cheapest(most, cost, holding), 1
+        found[self._parts] = flows.amounts[:, :bands]
+        found[self._energy] = np.r_[chain.start, flows.energy]
+        return found
 
     def step_power(self, power: Floats, least: float = 0.0) -> Floats:
         """The power at each step that gives each block's mean. One below `least` runs at that."""

@@ -9,7 +9,7 @@ an annuity, over no more than `max_life_years`.
 from dataclasses import replace
 from functools import cached_property
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -76,15 +76,23 @@ class WearModel:
         """The life that is costed, given how far each clock runs in a year."""
         rates = np.maximum(np.broadcast_arrays(np.atleast_1d(cycling), time, 0.0), 0)
         low, high = np.zeros(rates.shape[1]), np.full(rates.shape[1], self._settings.max_life_years)
+
+        def used(age: Floats) -> Floats:
+            return life_used(self._plain, self._at_start[:, None] + rates * age)[0]
+
+        first, last = used(low), used(high)
+        age = high * (1 - first) / (np.maximum(last, 1) - first)
+        if np.all((last <= 1) | (np.abs(used(age) - 1) < 1e-12)):  # as under any linear law
+            return age
         for _ in range(30):
             age = (low + high) / 2
-            lasts = life_used(self._plain, self._at_start[:, None] + rates * age)[0] < 1
+            lasts = used(age) < 1
             low, high = np.where(lasts, age, low), np.where(lasts, high, age)
         return high
 
     def yearly_cost(self, cycling: ArrayLike, time: ArrayLike) -> Floats:
         lives, rate = self.life_years(cycling, time), self._settings.discount_rate
-        return self._investment * np.array([capital_recovery_factor(rate, n) for n in lives])
+        return self._investment * np.asarray(capital_recovery_factor(rate, cast(float, lives)))
 
     def measured(self, state: Records, years: float, time_guess: float) -> Floats:
         """How far the two clocks ran in each year of a run."""

@@ -3,20 +3,30 @@
 Step one finds each day's least capacity. Step two finds the least nameplate that covers every day
 as it fades. The LP assumes constant efficiencies, so the days that set the size are solved again
 with the losses that the simulator measured, and the whole plan is replayed before it is believed.
+
+Most other days need no solver: `corridor.py` finds their least capacity, and plans each from the
+charge that the day before has really left. Where the window is tight its plans wear more than the
+LP's, so the LP takes the days on which that would show in the size. It takes every day if there is
+an ultracapacitor, a power limit that depends on the charge, or a tight window and wear by depth.
 """
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bessgym.envs.advance import begin
 from bessgym.policies.lp.plan import Plan
 from bessgym.policies.lp.program import SolverError
+from bessgym.policies.ramp.lp.corridor import Corridors
 from bessgym.policies.ramp.lp.day_program import DayPlan, DayProgram, replay
 from bessgym.policies.ramp.lp.days import Day, split_days
 from bessgym.policies.ramp.lp.ultracap import LinearUltracap
 from bessgym.records import Floats, Records
+from bessgym.storage.laws import NaumannCycling, RainflowCycling
 from bessgym.storage.linear import LinearBattery, linearise
 from bessgym.tasks.ramp.settings import RAW_POWER
 from bessgym.tasks.ramp.step import RampState
@@ -32,6 +42,10 @@ MAX_RAISES = 60
 MAX_DRIFT = 0.25
 # An ultracapacitor needs some battery to bring it back to rest: this share of a lone one.
 LEAST_BATTERY = 0.005
+# Shares of the window to plan a day in, until a plan holds. The rest covers the true losses.
+WINDOW_SHARES, EXACT_WINDOW_SHARE = (0.9, 0.75, 0.97), 0.995
+# The wear that plans may add to the least possible, as a share of the size.
+EXTRA_WEAR = 0.004
 
 
 @dataclass(frozen=True)
@@ -106,9 +120,11 @@ class _TwoSteps:
         self.new = self._begin(0.0)
         self.days = split_days(task)
         self.battery = self._linear(task.default_size().capacity_kwh)
+        self._corridors: Corridors | None = None
+        self._left_to_lp: set[int] = set()
 
     def solve(self) -> LeastSize:
-        daily = [self.step_one(day) for day in self.days]
+        daily = self._by_corridors() or [self.step_one(day) for day in self.days]
         plans = daily * self.task.laps
         capacity_kwh = self._step_two(plans)
         if self.ultracap_kwh:
@@ -135,13 +151,61 @@ class _TwoSteps:
         soh, ultracap = self.design.soh_start, LinearUltracap.of(self.task, self.new)
         return DayProgram(self.task, self.battery, day, soh=soh, ultracap=ultracap).solve()
 
+    def _by_corridors(self) -> list[DayPlan] | None:
+        """Each day's least capacity, with the plan of a battery that covers all days."""
+        if self.ultracap_kwh or not Corridors.serve(self.battery):
+            return None
+        corridors, soh = Corridors(self.task, self.battery, self.days), self.design.soh_start
+        needs_kwh = np.array([corridors.least_kwh(day, soh) for day in self.days])
+        if not 0 < needs_kwh.max() < math.inf:
+            return None
+        if isinstance(self.design.cycling, RainflowCycling | NaumannCycling):
+            hardest = self.days[needs_kwh.argmax()]
+            if not corridors.plan(hardest, min(WINDOW_SHARES) * soh, MARGIN * needs_kwh.max()):
+                return None
+        self._corridors = corridors
+        least_kwh = np.array([corridors.least_discharge_kwh(day) for day in self.days])
+        most_kwh = (1 + EXTRA_WEAR) * self._size_for(needs_kwh, least_kwh)
+        # A battery that is bought for its life has more power than any day needs, until its end.
+        by_day_kwh = MARGIN * needs_kwh.max()
+        size_kwh = max(by_day_kwh, self._size_for(0 * needs_kwh, least_kwh))
+        soh = max(soh * by_day_kwh / size_kwh, self.design.soh_end)
+        daily = [corridors.plan(day, soh, size_kwh) or self.step_one(day) for day in self.days]
+        drawn_kwh = np.array([plan.discharged_kwh for plan in daily])
+        for place in np.argsort(least_kwh - drawn_kwh, kind="stable"):
+            if self._size_for(needs_kwh, drawn_kwh) <= most_kwh:
+                break
+            daily[place] = self._gentlest(daily[place], soh, size_kwh)
+            drawn_kwh[place] = daily[place].discharged_kwh
+        return [replace(plan, capacity_kwh=kwh) for plan, kwh in zip(daily, needs_kwh, strict=True)]
+
+    def _gentlest(self, plan: DayPlan, soh: float, size_kwh: float) -> DayPlan:
+        """The LP's plan of least throughput, in the rows that another plan uses."""
+        if not len(rows := plan.rows[plan.power != 0]):
+            return plan
+        task, day = self.task, plan.day
+        program = DayProgram(task, self.battery, day, soh=soh, rows=rows, capacity_kwh=size_kwh)
+        with suppress(SolverError):  # with directions fixed against burning, it may need more
+            plan = program.solve()
+            self._left_to_lp.add(day.first)
+        return plan
+
+    def _faded_kwh(self, discharged_kwh: ArrayLike) -> Floats:
+        """By the end of each day, at least."""
+        fade = self.design.cycling.least_fade_per_cycle
+        return fade * np.cumsum(discharged_kwh) / (1 + self.replacements)
+
+    def _size_for(self, needs_kwh: Floats, drawn_kwh: Floats) -> float:
+        design, laps = self.design, self.task.laps
+        needs_kwh, faded_kwh = np.tile(needs_kwh, laps), self._faded_kwh(np.tile(drawn_kwh, laps))
+        return MARGIN * least_nameplate_kwh(needs_kwh, faded_kwh, design.soh_start, design.soh_end)
+
     def _step_two(self, plans: list[DayPlan]) -> float:
         """Solve the day that sets the size exactly, until it is one that has been."""
         design = self.design
         needs_kwh = np.array([plan.capacity_kwh for plan in plans])
-        discharged_kwh = np.cumsum([plan.discharged_kwh for plan in plans])
-        faded_kwh = design.cycling.least_fade_per_cycle * discharged_kwh / (1 + self.replacements)
-        exact: set[int] = set()
+        faded_kwh = self._faded_kwh([plan.discharged_kwh for plan in plans])
+        exact, known_kwh = set[int](), 0.0
         while True:
             capacity_kwh = least_nameplate_kwh(
                 needs_kwh, faded_kwh, design.soh_start, design.soh_end
@@ -153,8 +217,16 @@ class _TwoSteps:
             exact.add(worst)
             if plans[worst].capacity_kwh > 0:
                 soh = design.soh_start - faded_kwh[worst - 1] / capacity_kwh * (worst > 0)
-                plans[worst] = self._exact_need(plans[worst].day, soh, self.new)
+                if known_kwh and self._suffices(known_kwh, plans[worst].day, soh):
+                    plans[worst] = replace(plans[worst], capacity_kwh=known_kwh)
+                else:
+                    plans[worst] = self._exact_need(plans[worst].day, soh, self.new)
+                    known_kwh = max(known_kwh, plans[worst].capacity_kwh)
             needs_kwh[worst] = plans[worst].capacity_kwh - faded_kwh[worst] / design.soh_start
+
+    def _suffices(self, capacity_kwh: float, day: Day, soh: float) -> bool:
+        life_used = min(max(self._life_used(soh), 0), 0.99)
+        return bool(self._followed(day, self._begin(capacity_kwh * MARGIN, life_used, day.first)))
 
     def _exact_need(self, day: Day, soh: float, state: Records) -> DayPlan:
         """The day's plan on the smallest real battery of this health, with `state`'s ultracap."""
@@ -205,20 +277,41 @@ class _TwoSteps:
         """Replay each day, mending plans that drift. If one fails, return a capacity to try."""
         state = self._begin(capacity_kwh)
         for place, plan in enumerate(plans):
-            before = state.copy()
-            reports, held = replay(self.task, plan, state)
-            drifted = len(plan.rows) and self._has_drifted(before)
-            if (drifted or not held) and state["replacements"][0] <= self.replacements:
-                mended = self._mended(plan.day, before, reports["soh"].min())
-                if mended is None:
-                    plans[place] = self._exact_need(
-                        plan.day, RampState.at(before).battery.soh, before
-                    )
-                    return plans[place].capacity_kwh
-                plans[place], state = mended, before
-                replay(self.task, mended, state)
+            played = None if plan.day.first in self._left_to_lp else self._followed(plan.day, state)
+            played = played or self._kept_or_mended(plan, state)
+            if played is None:
+                plans[place] = self._exact_need(plan.day, RampState.at(state).battery.soh, state)
+                self._left_to_lp.add(plan.day.first)
+                return plans[place].capacity_kwh
+            plans[place], state = played
             if state["replacements"][0] > self.replacements:
                 return capacity_kwh * max(min(len(plans) / (place + 1), 1.05), 1.002)
+        return None
+
+    def _followed(self, day: Day, state: Records) -> tuple[DayPlan, Records] | None:
+        """A plan from `state` that holds and took no solver, and the state that it leads to."""
+        if not (self._corridors and len(day.near_ramps)):
+            return None
+        now, ways = RampState.at(state).battery, (self.battery.charge, self.battery.discharge)
+        soh, nameplate_kwh = now.soh, now.nameplate_kwh
+        start_kwh = (now.soc - self.design.soc_start) * soh * nameplate_kwh
+        is_exact = all(way.best_efficiency - way.worst_efficiency < 1e-6 for way in ways)
+        for share in (EXACT_WINDOW_SHARE,) * is_exact + WINDOW_SHARES:
+            plan = self._corridors.plan(day, share * soh, nameplate_kwh / MARGIN**0.5, start_kwh)
+            if plan and replay(self.task, plan, after := state.copy())[1]:
+                return plan, after
+        return None
+
+    def _kept_or_mended(self, plan: DayPlan, state: Records) -> tuple[DayPlan, Records] | None:
+        reports, held = replay(self.task, plan, after := state.copy())
+        drifted = len(plan.rows) and self._has_drifted(state)
+        if (held and not drifted) or after["replacements"][0] > self.replacements:
+            return plan, after
+        if plan.day.first in self._left_to_lp and (followed := self._followed(plan.day, state)):
+            return followed
+        if mended := self._mended(plan.day, state, reports["soh"].min()):
+            replay(self.task, mended, after := state.copy())
+            return mended, after
         return None
 
     def _mended(self, day: Day, state: Records, soh: float) -> DayPlan | None:

@@ -135,3 +135,22 @@ def test_bench_resamples_the_runs_own_revenue_and_states_the_bound(battery):
         each_once = SCORING.resampled(result.run, blocks, np.arange(3)[None])
         assert each_once == pytest.approx([change(result.run)])
     assert board.notes[-1].values["revenue_change"] > change(board.results[0].run)
+
+
+@pytest.mark.parametrize("optimistic", [False, True])
+@pytest.mark.parametrize(
+    "settings", [{}, {"battery": "lead-acid"}, {"export_at_negative_price": True}], ids=str
+)
+def test_the_program_nets_as_much_in_one_pass_as_on_highs(settings, optimistic, monkeypatch):
+    task = make_task("firming", priced_site(), settings)
+    program = Frontier(task, Size(700), optimistic).program
+    wear, prices = program.storage.wear, program.storage.wear.first_price * np.array([0, 0.3, 1, 4])
+
+    def net(price):
+        plan = program.solve(price)
+        return plan.money - price * (plan.clocks[0] + wear.time_weight * plan.clocks[1])
+
+    assert program._is_chain
+    in_one_pass = [net(price) for price in prices]
+    monkeypatch.setattr(type(program), "_is_chain", False)
+    assert in_one_pass == pytest.approx([net(price) for price in prices], rel=1e-6)

@@ -6,9 +6,13 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import bessgym
 from bessgym.envs.simulate import run_sizes
 from bessgym.policies.lp.program import Program, SolverError
-from bessgym.policies.ramp.lp.fixed_size import cost_bound, daily_plans
+from bessgym.policies.ramp.lp.corridor import Corridors
+from bessgym.policies.ramp.lp.day_program import DayProgram
+from bessgym.policies.ramp.lp.days import split_days
+from bessgym.policies.ramp.lp.fixed_size import cost_bound, daily_plans, linear_battery
 from bessgym.policies.ramp.lp.two_step import least_nameplate_kwh, least_size
 from bessgym.tasks.base import make_task
+from bessgym.tasks.ramp.settings import RAW_POWER
 from bessgym.tasks.size import Size
 from cases import pv_site
 from cases.ramp import site
@@ -61,6 +65,31 @@ def test_with_losses_the_size_is_near_that_of_a_milp_that_cannot_burn_energy():
     power_kw = 1000 * np.pad(source, (0, 1440 - n), "edge")
     least = least_size(make_task("ramp", pv_site(power_kw), {"battery": "ideal"}))
     assert least.capacity_kwh == pytest.approx(exact.fun * 1000 / 60, rel=0.02)
+    assert least.daily_need_kwh == [pytest.approx(exact.fun * 1000 / 60, rel=2.1e-3)]
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, LOSSLESS, LOSSLESS | {"direction": "down"}, {"battery.c_rate": 9}], ids=str
+)
+def test_without_a_solver_a_day_needs_what_the_lp_says_and_its_plan_keeps_the_limits(settings):
+    task = make_task("ramp", site(days=4), settings | RAW_POWER)
+    design, days = task.settings.battery, split_days(task)
+    battery, soh = linear_battery(task, task.default_size()), design.soh_start
+    corridors = Corridors(task, battery, days)
+    for day in days:
+        need_kwh = corridors.least_kwh(day, soh)
+        by_lp = DayProgram(task, battery, day, soh=soh).solve().capacity_kwh
+        # With losses the LP fixes some directions by a guess, and so may ask for more.
+        assert 0.999 * by_lp * ("battery" in settings) < need_kwh < 1.00001 * by_lp
+        assert corridors.plan(day, soh, 0.999 * need_kwh) is None
+        power = corridors.plan(day, soh, 1.000001 * need_kwh).actions().astype(float)
+        change = np.diff(task.rows["source"][day.first : day.stop] + power)
+        assert change.min() >= -0.1
+        assert change.max() <= 0.1 or "direction" in settings
+        per_unit = np.where(power > 0, 1 / battery.discharge.efficiency, battery.charge.efficiency)
+        soc = design.soc_start - np.cumsum(power * per_unit) * task.rated_kw / 60 / need_kwh / soh
+        assert design.soc_min - 1e-5 < soc.min() < soc.max() < design.soc_max + 1e-5
+        assert day is days[-1] or soc[-1] == pytest.approx(design.soc_start, abs=1e-5)
 
 
 def test_step_two_covers_each_day_as_it_fades_and_stays_above_end_of_life():
@@ -166,7 +195,7 @@ def test_an_ultracapacitor_takes_the_power_that_the_battery_lacks(split):
 
 
 def test_the_optimum_may_replace_its_battery_as_often_as_a_policy_may():
-    short = {"battery.cycling.cycle_life": 5, "required_rrc": 1}
+    short = {"battery.cycling.cycle_life": 3, "required_rrc": 1}
     one, two = (
         replayed(make_task("ramp", site(days=4), short | {"max_replacements": n})) for n in (0, 1)
     )
