@@ -1,83 +1,141 @@
 """The size that a rule needs at one site, found on the periods where earlier rules failed.
 
-Those periods run alone, so they only screen: a whole run confirms each size that counts.
+Those periods run alone, so they only screen: a trial of all the data confirms each size.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bessgym.envs.advance import advance, begin
+from bessgym.envs import control
+from bessgym.envs.advance import advance_all, begin
 from bessgym.envs.control import Policy
-from bessgym.envs.simulate import Run, run_sizes
-from bessgym.sizing.search import GRID_RATIO, Search, SizeGrid
+from bessgym.records import Records
+from bessgym.sizing.ahead import run_one
+from bessgym.sizing.search import GRID_RATIO, SizeGrid
+from bessgym.sizing.walks import Bracket
 from bessgym.tasks.base import Task
 from bessgym.tasks.size import Size
 
+# A shorter period takes less time to run than to set up, so lanes would save nothing.
+LEAST_STEPS_IN_LANES = 4000
 
-class Verdict(NamedTuple):
+
+class Trial(NamedTuple):
+    """How a design fares over the whole data, or the whole life."""
+
     feasible: bool
+    row: int = 0
+    """Where it failed."""
+    life_used: float = 0.0
+    """The share of the battery's life that was gone by then."""
+    lasted: float | None = None
+    """If batteries were replaced, the share of the run that it got through."""
+
+
+Trier = Callable[[Policy, Size], Trial]
+
+
+def whole_trial(task: Task[Any], policy: Policy, size: Size) -> Trial:
+    run = run_one(task, policy, size, stop_on_failure=True)
+    if run.feasible:
+        return Trial(True)
+    lasted = run.steps / task.total_steps if run.metrics["replacements"] else None
+    return Trial(False, (run.steps - 1) % len(task.rows), run.metrics["wear"], lasted)
+
+
+class Period(NamedTuple):
+    first: int
+    steps: int
+    life_used: float
 
 
 class Screening:
-    def __init__(self, task: Task[Any], grid: SizeGrid, size_of: Callable[[float], Size]) -> None:
-        self.task, self.grid, self._size_of = task, grid, size_of
+    def __init__(
+        self, task: Task[Any], grid: SizeGrid, size_of: Callable[[float], Size], trial: Trier
+    ) -> None:
+        self.task, self.grid, self._size_of, self._trial = task, grid, size_of, trial
         self.edges = np.union1d(task.periods(), [0, len(task.rows)])
-        self._hard: list[tuple[int, int, float]] = []  # first row, steps, life used by then
+        self._hard: list[Period] = []
+        self._verdicts: dict[tuple[Policy, int], bool] = {}  # on the hard periods so far
+        self._starts: dict[tuple[int, Period], tuple[Size, Records]] = {}
 
-    def estimate(self, policy: Policy, ceiling: int) -> int | None:
-        """The least grid index up to `ceiling` that passes the hard periods."""
+    def estimate(self, policy: Policy, ceiling: int, coming: Iterable[Policy] = ()) -> int | None:
+        """The least grid index up to `ceiling` that passes the hard periods.
+
+        The policies that are `coming` are tried at the ceiling too, where lanes make that cheap.
+        """
         if ceiling < self.grid.first:
             return None
-        return self._search(policy).least_passing(ceiling, 1, self.grid.first, ceiling)
+        is_long = self._hard and self._hard[0].steps >= LEAST_STEPS_IN_LANES
+        if is_long and (policy, ceiling) not in self._verdicts:
+            self._screen([policy, *islice(coming, control.LANES - 1)], ceiling)
+        return self._least_passing(policy, Bracket(ceiling, 1, self.grid.first, ceiling))
 
     def confirm(self, policy: Policy, index: int | None) -> int | None:
-        """The least grid index from `index` up that passes a whole run."""
+        """The least grid index from `index` up that passes a trial."""
         climb, last = 1, self.grid.last
-        while (
-            index is not None
-            and not (run := self._whole_run(policy, self.grid.size(index))).feasible
-        ):
+        while index is not None and not (trial := self._tried(policy, index)).feasible:
             if index >= last:
                 return None
-            if run.metrics["replacements"]:  # life grows with size, so aim for the whole run
-                climb = max(math.ceil(-math.log(run.steps / self.task.total_steps, GRID_RATIO)), 1)
-            elif not self._remember(run):  # it fails only as part of a whole run
+            if trial.lasted:  # life grows with size, so aim for the whole run
+                climb = max(math.ceil(-math.log(trial.lasted, GRID_RATIO)), 1)
+            elif not self._remember(trial):  # it fails only as part of a whole run
                 climb *= 2
             start = min(index + climb, last)
-            index = self._search(policy).least_passing(start, 2 * climb, start, last)
+            index = self._least_passing(policy, Bracket(start, 2 * climb, start, last))
         return index
 
-    def _search(self, policy: Policy) -> Search[Verdict]:
-        return Search(lambda points: [Verdict(self._passes(policy, points[0][0]))], [self.grid])
+    def _tried(self, policy: Policy, index: int) -> Trial:
+        return self._trial(policy, self._size_of(self.grid.size(index)))
 
-    def _whole_run(self, policy: Policy, capacity_kwh: float) -> Run:
-        return run_sizes(self.task, policy, [self._size_of(capacity_kwh)], stop_on_failure=True)[0]
+    def _least_passing(self, policy: Policy, bracket: Bracket) -> int | None:
+        while (index := bracket.probe) is not None:
+            if (policy, index) not in self._verdicts:
+                self._screen([policy], index)
+            bracket = bracket.after(index, self._verdicts[policy, index])
+        return bracket.passing
 
-    def _passes(self, policy: Policy, capacity_kwh: float) -> bool:
+    def _screen(self, policies: Sequence[Policy], index: int) -> None:
+        """Note for each policy whether a size passes every hard period."""
+        passing, trials = list(policies), self._hard[:]
         if len(self.edges) < 3:
-            return self._whole_run(policy, capacity_kwh).feasible
-        design = self._size_of(capacity_kwh)
-        for place, (first, steps, life_used) in enumerate(self._hard):
-            size = replace(design, life_used=max(life_used, design.life_used))
-            state, controller = begin(self.task, size, first), policy.controller(self.task, size)
-            # A controller that starts cold may stumble once, as it would not in a whole run.
-            advance(self.task, state, controller, first, 1)
-            state["failed"] = False
-            advance(self.task, state, controller, first + 1, steps - 1, stop_on_failure=True)
-            if state["failed"][0]:
-                self._hard.insert(0, self._hard.pop(place))
-                return False
-        return True
+            passing = [each for each in passing if self._tried(each, index).feasible]
+        for period in trials:
+            if not passing:
+                break
+            left = self._passing(passing, index, period)
+            if 2 * len(left) <= len(passing):  # so that the next policies fail as soon
+                self._hard.insert(0, self._hard.pop(self._hard.index(period)))
+            passing = left
+        self._verdicts |= {(each, index): False for each in policies}
+        self._verdicts |= {(each, index): True for each in passing}
 
-    def _remember(self, run: Run) -> bool:
-        """Add the period in which a run failed, and say whether it is new."""
-        period = np.searchsorted(self.edges, (run.steps - 1) % len(self.task.rows), "right") - 1
+    def _passing(self, policies: list[Policy], index: int, period: Period) -> list[Policy]:
+        task, (first, steps, life_used) = self.task, period
+        if (index, period) not in self._starts:
+            design = self._size_of(self.grid.size(index))
+            size = replace(design, life_used=max(life_used, design.life_used))
+            self._starts[index, period] = size, begin(task, size, first)
+        size, state = self._starts[index, period]
+        states = np.tile(state.view(np.uint8), len(policies)).view(state.dtype)
+        controllers = [policy.controller(task, size) for policy in policies]
+        # A controller that starts cold may stumble once, as it would not in a whole run.
+        advance_all(task, states, controllers, first, 1)
+        states["failed"] = False
+        advance_all(task, states, controllers, first + 1, steps - 1, stop_on_failure=True)
+        return [each for each, failed in zip(policies, states["failed"], strict=True) if not failed]
+
+    def _remember(self, trial: Trial) -> bool:
+        """Add the period in which a trial failed, and say whether it is new."""
+        period = np.searchsorted(self.edges, trial.row, "right") - 1
         first, stop = self.edges[period : period + 2].tolist()
-        if len(self.edges) < 3 or any(known == first for known, _, _ in self._hard):
+        if len(self.edges) < 3 or any(known.first == first for known in self._hard):
             return False
-        self._hard.insert(0, (first, stop - first, min(run.metrics["wear"], 0.99)))
+        self._hard.insert(0, Period(first, stop - first, min(trial.life_used, 0.99)))
+        self._verdicts = {key: False for key, passed in self._verdicts.items() if not passed}
         return True

@@ -13,7 +13,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
-from typing import Generic, Literal, Protocol, TypeVar
+from typing import Any, Generic, Literal, Protocol, TypeVar
 
 from bessgym.sizing.ahead import Guess, expecting, in_turn
 from bessgym.sizing.walks import Bracket, downhill
@@ -117,6 +117,19 @@ class Search(Generic[R]):
             else:
                 self.cover((), hint)
         return self.found()
+
+    def confirm(self, screened: "Search[Any]") -> None:
+        """Try the lone battery that a rougher search has found, and larger ones if it fails."""
+        grid, point = self.grids[0], screened.found()
+        if point == (0.0,) and self.value(point) < math.inf:
+            return
+        start = grid.index(point[0]) if point else grid.last
+        if self.least_passing(start, 1, start, grid.last) is not None:
+            # A reader is told that a larger size fails only if it really does.
+            above = [
+                p for p, each in screened.tried.items() if not each.feasible and p > (point or p)
+            ]
+            self._run(sorted(above)[-1:])
 
     def twin(self) -> "Search[R]":
         """A search to rehearse with. What it tries is not tried by this one."""

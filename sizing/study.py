@@ -24,6 +24,7 @@ from bessgym.sizing.least_size import LeastSize
 from bessgym.sizing.objectives import LeastCost
 from bessgym.sizing.recommend.duty import Duty
 from bessgym.sizing.results import Column, SizeResult, Table
+from bessgym.sizing.screening import Trier
 from bessgym.sizing.search import Search, SizeGrid
 from bessgym.sizing.tuning import tune
 from bessgym.tasks.base import Task
@@ -155,6 +156,7 @@ class Study(ABC, Generic[T]):
         if not policy.uses_storage:
             return SizeResult.of(run_sizes(task, policy, [Size(0.0)])[0], goal.labels)
         grids = self.grids(task, self.grid)
+        by_size = not (goal.cost or grids[1:])
         if candidate.tuned:
             assert isinstance(policy, Rule)
             sites = [(task, grids)]
@@ -162,14 +164,23 @@ class Study(ABC, Generic[T]):
                 others = [other.changed(changes) for other in self.tuning_tasks]
                 ranges = [SizeGrid(*self.size_range(other)) for other in self.tuning_tasks]
                 sites = list(zip(others, map(self.grids, others, ranges), strict=True))
-            objective = LeastCost(sites, goal) if goal.cost or grids[1:] else LeastSize(sites)
+            objective = LeastSize(sites, Size, self.screen) if by_size else LeastCost(sites, goal)
             policy = tune(policy, sites[0][0], objective, self.seed)
             hint_kwh = objective.size_kwh if sites[0][0] is task and not grids[1:] else None
         search = goal.search(task, policy, grids)
-        search.best(hint_kwh, goal.thorough)
+        if by_size and policy.runs_ahead(task) and (screen := self.screen(task)):
+            screened = Search(lambda points: [screen(policy, Size(*points[0]))], grids)
+            screened.best(hint_kwh, goal.thorough)
+            search.confirm(screened)
+        else:
+            search.best(hint_kwh, goal.thorough)
         result = self.result_of(search, goal)
         result.tuned_on = self.tuned_on if candidate.tuned else None
         return result
+
+    def screen(self, task: T) -> Trier | None:
+        """A quick trial of a lone battery, if whole runs of `task` are too long to search with."""
+        return None
 
     def _cross_validation(self, goal: Goal) -> SizesByFold:
         """One for each goal, so that `fitted` and the rules' own rows share the tuning."""

@@ -23,8 +23,10 @@ from bessgym.sizing.ramp.duty import RampDuty
 from bessgym.sizing.ramp.facts import StudyCaution, StudyNote
 from bessgym.sizing.ramp.fitting import RampFitting
 from bessgym.sizing.ramp.foresight import gap_closed, search_from_hard_weeks
+from bessgym.sizing.ramp.long_life import LEAST_LAPS, LongLife
 from bessgym.sizing.ramp.nowcast import WITHOUT_COST, WITHOUT_KWH, add_without, worth
 from bessgym.sizing.results import Column, SizeResult
+from bessgym.sizing.screening import Trier
 from bessgym.sizing.search import Search, SizeGrid
 from bessgym.sizing.study import Candidate, Job, Study
 from bessgym.storage.converter import Converter
@@ -89,6 +91,9 @@ class RampStudy(Study[RampTask]):
         device = task.settings.ultracap
         whole_kwh = task.rated_kw / device.c_rate * max(2 * task.step_s / device.emptying_s, 1)
         return whole_kwh / 100, 4 * whole_kwh
+
+    def screen(self, task: RampTask) -> Trier | None:
+        return LongLife(task).trial if task.laps >= LEAST_LAPS else None
 
     def jobs(self, candidates: list[Candidate]) -> list[Job]:
         settings = self.task.settings
