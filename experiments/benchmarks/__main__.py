@@ -7,12 +7,12 @@ from typing import Annotated
 import typer
 
 from bessgym.errors import InputError, unknown_name
-from bessgym.experiments.benchmarks import reader
+from bessgym.experiments.benchmarks import cores, reader
 from bessgym.experiments.benchmarks.timing import Peers
 from bessgym.experiments.cli.console import print_table, tell
 from bessgym.registry import TASKS
 
-MEASURES = {"reader": reader.measure}
+MEASURES = {"reader": reader.measure, "cores": cores.measure}
 for entry in TASKS.values():
     MEASURES |= entry.load("benchmarks", {})
 NAMES = sorted(MEASURES)

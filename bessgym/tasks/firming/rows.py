@@ -1,5 +1,7 @@
 """A site's series as the rows that the firming step reads."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -14,6 +16,7 @@ from bessgym.units import DAY_S, HOUR_S
 # Persistence has no yesterday on the first day, and takes this share of the rating.
 FIRST_FORECAST = 0.75
 MOST_STARTING_LEAD = 1000
+BLOCK_ROWS = 4096
 # The assumed residential load, as a share of its peak.
 LOAD_HOURS = (0, 4, 7, 10, 15, 19, 21, 23, 24)
 LOAD_SHARES = (0.6, 0.45, 0.6, 0.6, 0.7, 0.95, 1.0, 0.8, 0.6)
@@ -41,24 +44,22 @@ def build_rows(
     series: pd.DataFrame, measured: Flags, step_s: float, limit: float, settings: FirmingSettings
 ) -> Records:
     """`series` has `source` and `load` per unit of the rating, and `price_per_kwh`."""
-    rows = FirmingRow.zeros(len(series))
-    for name, values in series.items():
-        rows[name] = values
+    rows: dict[str, Any] = {name: values.to_numpy() for name, values in series.items()}
     source, clock = series["source"].to_numpy(), since_midnight_s(series.index)
     rows["previous_source"] = np.r_[source[0], source[:-1]]
     shut = rows["shut"] = (rows["price_per_kwh"] < 0) & (not settings.export_at_negative_price)
     rows["shut_or_reopening"] = shut | np.r_[False, shut[:-1]]
     # Both plants must stop and start with the price, so neither is judged on those steps.
-    rows["measured"][1:] = measured[1:] & measured[:-1] & ~rows["shut_or_reopening"][1:]
+    rows["measured"] = measured & np.r_[False, measured[:-1]] & ~rows["shut_or_reopening"]
     rows["generating"] = rows["measured"] & (source > GENERATING)
     rows["in_peak"] = settings.peak.holds(clock)
     baseline_change = np.diff(np.minimum(source, settings.curtailed_to), prepend=0)
     rows["baseline_fluctuates"] = rows["measured"] & (np.abs(baseline_change) > limit)
     # Spread evenly, by the golden ratio, over the leads that the plant could have built up by then.
     most = np.minimum(rows["baseline_fluctuates"].cumsum(), MOST_STARTING_LEAD)
-    rows["starting_lead"] = most * (np.arange(len(rows)) * (5**0.5 - 1) / 2 % 1)
+    rows["starting_lead"] = most * (np.arange(len(source)) * (5**0.5 - 1) / 2 % 1)
 
-    outlook = rows["outlook"]
+    outlook: dict[str, Any] = {}
     outlook["forecast_peak"] = forecast_peaks(source, series.index, settings)
     outlook["in_day"] = settings.day.holds(clock)
     outlook["peak_left_h"] = np.ceil(settings.peak.left_s(clock) / step_s) * step_s / HOUR_S
@@ -76,4 +77,14 @@ def build_rows(
     for name, values in history.items():
         # A tail that decays through the night would end in slow subnormal numbers.
         outlook[name] = (values / limit).clip(-MAX_LIMITS, MAX_LIMITS).round(4)
+    return _packed(FirmingRow.zeros(len(source)), rows, outlook)
+
+
+def _packed(rows: Records, own: dict[str, Any], outlook: dict[str, Any]) -> Records:
+    """Field by field, all rows would pass through memory twenty times. A block stays in cache."""
+    fields = [(rows[name], values) for name, values in own.items()]
+    fields += [(rows["outlook"][name], np.asarray(values)) for name, values in outlook.items()]
+    for first in range(0, len(rows), BLOCK_ROWS):
+        for field, values in fields:
+            field[first : first + BLOCK_ROWS] = values[first : first + BLOCK_ROWS]
     return rows

@@ -170,6 +170,7 @@ class FirmingTask(Task[FirmingSettings]):
         frame = pd.DataFrame(series, self.index)
         self.rows = build_rows(frame, whole, self.step_s, self.limit_per_step, settings)
         self.mean_price_per_kwh = float(self.rows["price_per_kwh"].mean())
+        self.peak_share = float(self.rows["in_peak"].mean())
         self._check_rows()
         if shut_steps := self.rows["shut"].sum():
             self.tell(FirmingNote.NEGATIVE_PRICES(hours=shut_steps * self.step_s / HOUR_S))
@@ -261,7 +262,7 @@ class FirmingTask(Task[FirmingSettings]):
         spec.limit, spec.per_limit = self.limit_per_step, 1 / self.limit_per_step
         spec.reach, spec.action_scale = settings.reach, settings.action_scale
         spec.line_loss = settings.feeder.loss_per_kw_squared(rated_kw) * rated_kw
-        peak_h_per_year = self.rows["in_peak"].mean() * YEAR_S / HOUR_S
+        peak_h_per_year = self.peak_share * YEAR_S / HOUR_S
         spec.peak_price_per_kwh = settings.turbine_price_per_kw_year / peak_h_per_year
         spec.stored_price_per_kwh = self.mean_price_per_kwh
         spec.investment_per_kwh = settings.investment(capacity_kwh=1, power_kw=0)
