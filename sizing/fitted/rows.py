@@ -16,6 +16,7 @@ from bessgym.sizing.fitted.fit import Lesson, Verdict, fit
 from bessgym.sizing.fitted.fitting import Fitting
 from bessgym.sizing.fitted.folds import CrossValidated, Folds
 from bessgym.sizing.recommend.duty import Duty
+from bessgym.sizing.workers.spare import on_spare_cores
 from bessgym.tasks.base import Task
 from bessgym.tasks.size import Size
 
@@ -76,8 +77,12 @@ class CrossValidation(ABC):
             FoldNote.CROSS_VALIDATED(block_s=block_s, folds=len(folds), learned=is_fitted)
         ]
         made = partial(CrossValidated, cross_validated_name(given), given, self.folds)
+        tasks = self._tasks.values()
         if not is_fitted:
-            rules = [self._rule(given, self._tasks[fold]).run.policy for fold in folds]
+            keys: Any = [(given, self._tasks[fold]) for fold in folds]
+            verdicts = on_spare_cores([partial(self._rule, *key) for key in keys], tasks)
+            self._tuned.update(zip(keys, verdicts, strict=True))
+            rules = [verdict.run.policy for verdict in verdicts]
             return made(
                 rules,
                 [
@@ -85,7 +90,7 @@ class CrossValidation(ABC):
                     FoldNote.RULES_USED(references=list(dict.fromkeys(r.reference for r in rules))),
                 ],
             )
-        networks = [self._network(fold) for fold in folds]
+        networks = on_spare_cores([partial(self._network, fold) for fold in folds], tasks)
         if kept := [each.content.rule for each in networks if not each.content.origin.steps]:
             notes.append(
                 FoldNote.RULE_KEPT(

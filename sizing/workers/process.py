@@ -14,7 +14,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from queue import SimpleQueue
-from typing import IO, Any, NoReturn
+from typing import IO, NoReturn
 
 from bessgym.cores import forking, keep_to_one_core
 
@@ -37,18 +37,21 @@ class Worker:
 
     def start(self) -> bool:
         """Wait until it is ready. False if it never will be."""
-        return self._reply() is not None
+        return self.receive() is not None
 
-    def ask(self, number: int) -> bytes | None:
-        """The answer, or None if the process is gone."""
-        return self._reply(pickle.dumps(number))
+    def send(self, number: int) -> None:
+        self._write(pickle.dumps(number))
 
-    def _reply(self, *messages: bytes) -> Any:
-        try:
-            self._requests.writelines(messages)
+    def _write(self, message: bytes) -> None:
+        with suppress(OSError):  # `receive` tells that it is gone
+            self._requests.write(message)
             self._requests.flush()
+
+    def receive(self) -> bytes | None:
+        """The answer, or None if the process is gone."""
+        try:
             return pickle.load(self._answers)
-        except (OSError, EOFError, pickle.UnpicklingError):
+        except Exception:  # a pickle that is cut short fails in many ways
             return None
 
     def kill(self) -> None:
@@ -97,7 +100,9 @@ class Fresh(Worker):
         self._requests, self._answers = self._process.stdin, self._process.stdout
 
     def start(self) -> bool:
-        return self._reply(*self._first) is not None
+        for message in self._first:
+            self._write(message)
+        return super().start()
 
     def kill(self) -> None:
         self._process.kill()

@@ -7,16 +7,19 @@ this process then works on the recommendation while the others finish the table.
 import pickle
 import sys
 import threading
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, Self
 
 from bessgym.cores import can_fork
 from bessgym.policies.rule import Rule
 from bessgym.sizing.results import SizeResult
 from bessgym.sizing.study import Job, Study
-from bessgym.sizing.workers.outcome import Errands, Outcome, may_travel
+from bessgym.sizing.workers.errands import Errands, Finished
+from bessgym.sizing.workers.outcome import Outcome, may_travel
 from bessgym.sizing.workers.process import Forked, Fresh, Worker
+from bessgym.sizing.workers.spare import LENDER
 
 # On Windows, Ctrl-C does not end a wait.
 WAKE_S = 0.2
@@ -43,9 +46,11 @@ class Team:
             (place for place, job in enumerate(jobs) if may_travel(job)), key=self._urgency
         )
         """The jobs that anyone may take, in the order in which workers do."""
-        self._errands = Errands(study, {place: jobs[place] for place in self._open})
+        works: Any = {place: partial(Outcome.of, study, jobs[place]) for place in self._open}
+        self._errands = Errands[Outcome](works, (study.task, *study.tuning_tasks))
+        self._forks = can_fork()
         self._own = set(range(len(jobs))) - set(self._open)
-        self._done: dict[int, Outcome | Exception] = {}
+        self._done: dict[int, Finished[Outcome] | Exception] = {}
         self._workers: list[Worker] = []
         self._threads: list[threading.Thread] = []
         self._changed = threading.Condition()
@@ -76,7 +81,7 @@ class Team:
 
     def _hire(self) -> None:
         count = min(self._cores - 1, len(self._open), len(self._jobs) - 1)
-        if count and can_fork():
+        if count and self._forks:
             # Forks are cheap, so one more stands in while this process waits for a row.
             for _ in range(count + (len(self._open) > self._cores)):
                 self._workers.append(Forked(self._errands))
@@ -106,10 +111,9 @@ class Team:
                     return
                 place = self._open.pop(0)
                 self._busy += 1
-            outcome = None
-            with suppress(Exception):
-                is_alive = (packed := worker.ask(place)) is not None
-                outcome = self._errands.unpack(packed) if packed else None
+            worker.send(place)
+            is_alive = (packed := worker.receive()) is not None
+            outcome = self._errands.unpack(packed)
             with self._changed:
                 if outcome:
                     self._done[place] = outcome
@@ -136,7 +140,7 @@ class Team:
             work()
         if isinstance(outcome := self._done[place], Exception):
             raise outcome
-        return outcome.add_to(self._study)
+        return outcome.delivered().add_to(self._study)
 
     def _next_work(self, wanted: int) -> Callable[[], None] | None:
         with self._changed:
@@ -154,24 +158,41 @@ class Team:
         return None
 
     def _run(self, place: int) -> None:
-        outcome: Outcome | Exception
+        outcome: Finished[Outcome] | Exception
+        before = LENDER.set(self._lend)
         try:
-            outcome = Outcome.of(self._study, self._jobs[place])
+            outcome = Finished(Outcome.of(self._study, self._jobs[place]))
         except Exception as error:  # it is raised in its turn
             outcome = error
+        finally:
+            LENDER.reset(before)
         with self._changed:
             self._done[place] = outcome
 
+    @contextmanager
+    def _lend(self, wanted: int) -> Iterator[int]:
+        """The threads that supply workers hold no lock that a fork would need."""
+        with self._changed:
+            cores = max(min(wanted, self._cores - 1 - self._busy), 0) * self._forks
+            self._busy += cores
+        try:
+            yield cores
+        finally:
+            with self._changed:
+                self._busy -= cores
+                self._changed.notify_all()
+
     def _advise(self) -> None:
         meanwhile, self._meanwhile = self._meanwhile, None
-        rows = [each.row for at in self._needed if isinstance(each := self._done[at], Outcome)]
+        needed = (self._done[place] for place in self._needed)
+        rows = [each.value.row for each in needed if isinstance(each, Finished)]
         if meanwhile and len(rows) == len(self._needed):
             meanwhile(rows)
 
     def finished(self, first: int) -> list[SizeResult]:
         """The rows from `first` on that are finished, although one before them may not be."""
         outcomes = (self._done.get(place) for place in range(first, len(self._jobs)))
-        return [each.add_to(self._study) for each in outcomes if isinstance(each, Outcome)]
+        return [each.value.add_to(self._study) for each in outcomes if isinstance(each, Finished)]
 
 
 def _needed_for_advice(jobs: Sequence[Job]) -> list[int]:

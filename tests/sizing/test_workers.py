@@ -6,6 +6,9 @@ import pickle
 import subprocess
 import sys
 import warnings
+from contextlib import nullcontext
+from contextvars import copy_context
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +23,9 @@ from bessgym.sizing.recommend.choice import Chooser
 from bessgym.sizing.size import jobs_of, study_of
 from bessgym.sizing.study import Candidate, Job
 from bessgym.sizing.workers import team
-from bessgym.sizing.workers.outcome import Errands, may_travel
+from bessgym.sizing.workers.errands import Errands
+from bessgym.sizing.workers.outcome import Outcome, may_travel
+from bessgym.sizing.workers.spare import LENDER, on_spare_cores
 from bessgym.tasks.base import make_task
 from cases import case_of, ramp
 from promises.public import BUILT_IN_TASKS
@@ -84,11 +89,12 @@ def test_every_built_in_policy_may_go_to_a_worker(name):
 def test_a_fresh_interpreter_gives_a_row_that_refers_to_our_own_data(task):
     study = study_of(task, None, 0, None, None)
     job = jobs_of(study, ["lp"], None)[0]
-    errands = Errands(study, {0: job})
+    errands = Errands({0: partial(Outcome.of, study, job)}, [task])
     worker = team.Fresh(pickle.dumps(errands))
     try:
         assert worker.start()
-        outcome = errands.unpack(worker.ask(0))
+        worker.send(0)
+        outcome = errands.unpack(worker.receive()).value
     finally:
         worker.kill()
         worker.close()
@@ -192,6 +198,23 @@ def test_the_recommendation_is_found_beside_the_last_rows(task, monkeypatch, gue
     with_rows(monkeypatch, lambda _, each, away: each.name == "lp" and os.read(gate, 1))
     assert whole(task, policies, 2) == expected
     assert len(choices) == (1 if guesses_right else 2)
+
+
+@forks
+def test_the_parts_of_a_row_come_back_in_order_from_spare_cores(task):
+    parent = os.getpid()
+
+    def part(number):
+        if number == 4 and os.getpid() != parent:
+            os._exit(9)
+        return number, os.getpid() != parent, task.rows
+
+    context = copy_context()
+    context.run(LENDER.set, lambda wanted: nullcontext(min(wanted, 2)))
+    found = context.run(on_spare_cores, [partial(part, number) for number in range(7)], [task])
+    assert [number for number, _, _ in found] == list(range(7))
+    assert [number for number, was_away, _ in found if was_away] == [1, 2, 5]
+    assert all(rows is task.rows for _, _, rows in found)
 
 
 def test_a_script_needs_no_main_guard(tmp_path):
