@@ -8,7 +8,7 @@ from bessgym.errors import InputError
 from bessgym.registry import Dimension, TaskEntry, import_plugins, register_task
 
 if TYPE_CHECKING:
-    from bessgym.envs.simulate import Run, simulate
+    from bessgym.envs.simulate import Run, simulate, sweep
     from bessgym.site.read import read
     from bessgym.site.samples import sample
     from bessgym.site.site import Site
@@ -26,6 +26,7 @@ __all__ = [
     "register_task",
     "sample",
     "simulate",
+    "sweep",
 ]
 
 # In a checkout, policies/, sizing/ and experiments/ stand beside this folder, not inside it.
@@ -41,6 +42,7 @@ _HOMES = {
     "read": "bessgym.site.read",
     "sample": "bessgym.site.samples",
     "simulate": "bessgym.envs.simulate",
+    "sweep": "bessgym.envs.simulate",
 }
 
 

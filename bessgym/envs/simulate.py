@@ -1,6 +1,6 @@
 """Whole runs in one compiled loop."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import groupby
 from typing import Any
@@ -17,6 +17,7 @@ from bessgym.envs.control import (
 from bessgym.envs.interpreted import run_interpreted
 from bessgym.envs.offline import to_minari, transitions
 from bessgym.envs.sub_envs import split_arguments
+from bessgym.errors import InputError
 from bessgym.facts import Caution
 from bessgym.records import Floats32, Records
 from bessgym.registry import task_entry
@@ -207,19 +208,88 @@ def simulate(
         Its `metrics`, its `trace` and its `notes`.
     """
     given, settings = split_arguments(arguments)
+    return _simulated(task, site, settings, policy, wrappers, [given])[0]
+
+
+def sweep(
+    task: str | Task[Any],
+    policy: Any,
+    site: Site | None = None,
+    *,
+    wrappers: Sequence[Any] = (),
+    **arguments: Any,
+) -> list[Run]:
+    """Run a policy over a site's whole data at many sizes, side by side.
+
+    Each run is exactly what `simulate` gives for its size, in a fraction of the time.
+
+    Parameters
+    ----------
+    task : str or Task
+        As for `simulate`.
+    policy : str, Policy, callable or model
+        As for `simulate`.
+    site : Site, optional
+        The data. By default, the task's built-in sample.
+    wrappers : sequence
+        As for `simulate`.
+    **arguments
+        As for `simulate`, but `capacity_kwh` [kWh], `power_kw` [kW] and the storage's other values
+        may be lists of one length, with an entry for each run. A single number holds for all.
+
+    Returns
+    -------
+    list of Run
+        In the order of the lists.
+    """
+    given, settings = split_arguments(arguments)
+    lists = {
+        name: [each.item() if isinstance(each, np.generic) else each for each in values]
+        for name, values in given.items()
+        if isinstance(values, Iterable)
+        and not isinstance(values, str)
+        and getattr(values, "ndim", 1)
+    }
+    if len(lengths := {len(values) for values in lists.values()}) != 1 or 0 in lengths:
+        found = ", ".join(f"{len(values)} for {name}" for name, values in lists.items())
+        raise InputError(
+            f"A sweep needs lists of one length, and got {found or 'no list'}. "
+            "Give, for example, capacity_kwh=[100, 200, 400]."
+        )
+    sizes = [
+        given | dict(zip(lists, own, strict=True)) for own in zip(*lists.values(), strict=True)
+    ]
+    return _simulated(task, site, settings, policy, wrappers, sizes)
+
+
+def _simulated(
+    task: str | Task[Any],
+    site: Site | None,
+    settings: dict[str, Any],
+    policy: Any,
+    wrappers: Sequence[Any],
+    given: list[dict[str, Any]],
+) -> list[Run]:
     with only_reading():
         bound = make_task(task, site, settings)
-    size = Size(
-        **bound.default_size().as_dict() | {k: v for k, v in given.items() if v is not None}
-    )
+    usual = bound.default_size().as_dict()
+    sizes = [Size(**usual | {k: v for k, v in each.items() if v is not None}) for each in given]
     policy = Agent(policy, wrappers) if wrappers else policy
     chosen = task_entry(bound.name).load("catalogue")(policy, bound)
     # With no other policy to be fair to, a model from an older env keeps that env's physics.
     bound = bound.changed(getattr(chosen, "older_env_settings", {}))
     is_built_in = type(chosen).__module__.startswith("bessgym.")
+    # Runs of Python code that cannot be copied would share its memory, so they take turns.
+    at_once = len(sizes) if chosen.compiled else chosen.batch
     with only_reading(is_built_in and chosen.compiled and chosen.kind in ("rule", "learned")):
         # Python code is slow and may be random, so its trace is kept instead of run again.
-        return run_sizes(bound, chosen, [size], traced=not chosen.compiled)[0]
+        return [
+            run
+            for first in range(0, len(sizes), at_once)
+            for run in run_sizes(
+                bound, chosen, sizes[first : first + at_once], traced=not chosen.compiled
+            )
+        ]
 
 
 def run_sizes(

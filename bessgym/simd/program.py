@@ -55,10 +55,11 @@ _PROGRAM_TYPE = numba.typeof(Program(lambda arguments: 0.0))
 typeof_impl.register(Program)(lambda value, context: _PROGRAM_TYPE)
 
 
-def vectorised(function: Any, parameters: Sequence[Any]) -> Program:
+def vectorised(function: Any, parameters: Sequence[Any], afresh: bool = False) -> Program:
     """Compile a function for all lanes. A parameter is `Shared`, `Block`, `int`, None or a tuple.
 
-    Raises `NotVectorisable` for code that uses more of Python than `translate.py` knows.
+    Raises `NotVectorisable` for code that uses more of Python than `translate.py` knows. Only a
+    program that is compiled `afresh`, past the cache, can show its machine code.
     """
     if numba.config.DISABLE_JIT:
         raise NotVectorisable("compilation is off")
@@ -79,7 +80,7 @@ def vectorised(function: Any, parameters: Sequence[Any]) -> Program:
     entry.__qualname__ = snapshot.function.__qualname__
     try:
         compiled = cached_cfunc(
-            entry, types.float32(types.CPointer(types.int64)), snapshot.cacheable
+            entry, types.float32(types.CPointer(types.int64)), snapshot.cacheable and not afresh
         )
     except Exception:
         if refusals:  # Numba may have wrapped it in an error of its own

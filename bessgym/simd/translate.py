@@ -171,6 +171,8 @@ class Translator(Flow):
                 return self._operate(sign, self._value(left), self._value(right))
             case ast.UnaryOp(ast.Not(), operand):
                 return self.negated(self._test(operand))
+            case ast.UnaryOp(ast.USub(), ast.Constant(int(value))):
+                return -value
             case ast.UnaryOp(sign, operand):
                 return self._operate(sign, self._value(operand))
             case ast.Compare(left, [sign], [right]):
