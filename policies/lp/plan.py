@@ -34,7 +34,7 @@ class CachedOptimum(Optimum):
         """One action for each step of a whole run."""
 
     def plan(self, task: Task[Any], size: Size) -> Playback:
-        key = (task.site, task.settings, size)
+        key = (task.site, task.site.fingerprint, task.settings, size)
         if self._last is None or self._last[0] != key:
             self._last = key, Playback(self.actions(task, size))
         return self._last[1]

@@ -1,6 +1,7 @@
 """`fitted`: no week is run by a policy that saw it, and the learner finds what there is to find."""
 
 import json
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +24,7 @@ from bessgym.sizing.fitted.folds import CrossValidated, Folds
 from bessgym.sizing.fitted.refining import bent_step
 from bessgym.sizing.fitted.rows import FoldNote
 from bessgym.sizing.size import study_of
+from bessgym.sizing.workers import team
 from bessgym.tasks.base import make_task
 from bessgym.tasks.size import Size
 
@@ -155,3 +157,12 @@ def test_a_leaderboard_has_the_same_folds_and_says_when_the_rule_stayed():
 def test_fitted_cannot_be_simulated_and_says_what_to_do():
     with pytest.raises(InputError, match=r"--policy DIR/fitted\.json"):
         bessgym.simulate("building", "fitted", building())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks its workers")
+def test_folds_on_spare_cores_give_the_same_rows(monkeypatch):
+    monkeypatch.setattr(team, "can_fork", lambda: True)
+    monkeypatch.setattr(BuildingFitting, "steps", 300_000)
+    site, asked = building().rows(0, 4 * WEEK), {"policies": ["fitted", "none"]}
+    one, two = (size("building", site, **asked, workers=count).results for count in (1, 3))
+    assert [row.to_dict() for row in one] == [row.to_dict() for row in two]

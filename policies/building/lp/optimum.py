@@ -219,11 +219,12 @@ class BuildingOptimum(Optimum):
         self._planner: Planner | None = None
         self._plans: dict[Size, Planned] = {}
 
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return type(self), ()  # the solver does not pickle
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_planner": None}  # the solver does not pickle
 
     def planned(self, task: BuildingTask, size: Size) -> Planned:
-        key = (task.site, task.settings.changed(RAW_POWER), replace(size, capacity_kwh=0.0))
+        data = task.site, task.site.fingerprint
+        key = (data, task.settings.changed(RAW_POWER), replace(size, capacity_kwh=0.0))
         if key != self._key:
             self._key, self._planner, self._plans = key, None, {}
         if size not in self._plans:
