@@ -22,7 +22,7 @@ from bessgym.tasks.base import Task
 from bessgym.tasks.size import Size
 
 # A pass over all lanes costs as much as this many single runs.
-PASS_COST = 2.5
+PASS_COST = 3.5
 # A guess that is less likely than this is not worth the Python time of its lane.
 LEAST_CHANCE = 0.1
 # Guesses may lead to no new run, so this many are rehearsed for each lane.
@@ -55,10 +55,11 @@ class _Lanes:
         found: dict[Hashable, Any] = {}
         worth = 1.0
         for chance, missing in self._rehearsals():
+            # Sure runs go beyond one pass, since those that fail at once leave their lanes to them.
+            if chance < 1 and len(found) + 1 >= control.LANES:
+                break
             if missing.group == group and missing.key != needed and missing.key not in found:
                 found[missing.key], worth = missing.item, worth + chance
-                if len(found) + 1 >= control.LANES:
-                    break
         return found if worth > PASS_COST else {}
 
     def _rehearsals(self) -> Iterator[tuple[float, _Missing]]:

@@ -44,6 +44,8 @@ class Goal:
     """How rules are tuned for a cost."""
     thorough: bool = True
     """False for a figure that only stands beside the answer."""
+    stops: bool = True
+    """Whether a run ends once it has failed. If not, it has a cost too."""
 
     def search(self, task: Task[Any], policy: Policy, grids: Sequence[SizeGrid]) -> Search[Run]:
         """A search over a policy's runs on a task that has this goal's settings already."""
@@ -51,8 +53,8 @@ class Goal:
         def evaluate(points: list[Point]) -> list[Run]:
             sizes = [size_at(task, point) for point in points]
             if len(sizes) == 1:
-                return [run_one(task, policy, sizes[0], stop_on_failure=True)]
-            return run_sizes(task, policy, sizes, stop_on_failure=True)
+                return [run_one(task, policy, sizes[0], stop_on_failure=self.stops)]
+            return run_sizes(task, policy, sizes, stop_on_failure=self.stops)
 
         return Search(evaluate, grids, self.cost, policy.batch)
 

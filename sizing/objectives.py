@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -32,7 +33,9 @@ class LeastCost(Objective):
 
     def __init__(self, sites: Sites, goal: Goal) -> None:
         super().__init__(self._score, goal.effort.trials_per_parameter)
-        self._goal, self._effort = goal, goal.effort
+        # With several sites, a rule may lose at one and gain at another, so no search gives up.
+        self._gives_up, self._effort = len(sites) == 1, goal.effort
+        self._goal = replace(goal, stops=not (self._gives_up and goal.effort.cost_rises))
         # The least of a further device changes nothing, so it would teach the tuner nothing.
         self._sites = [(task, [grids[0], *map(_upper_part, grids[1:])]) for task, grids in sites]
         self._leading: list[tuple[float, Point]] = []
@@ -58,19 +61,22 @@ class LeastCost(Objective):
         search, grid = self._goal.search(task, policy, grids), grids[0]
         leading_cost, point = self._leading[place] if self._leading else (math.inf, (grid.high,))
         strides = [(effort.stride, effort.finest)] + [(OTHER_STRIDE, OTHER_STRIDE)] * len(grids[1:])
+        to_beat = leading_cost if self._gives_up else math.inf
         if effort.cost_rises:
             start = grid.index(point[0])
             ceiling = int(min(start + effort.reach, grid.last))
-            search.least_passing(start, effort.stride, grid.first, ceiling)
+            search.least_passing(start, effort.stride, grid.first, ceiling, to_beat)
             point = search.found() or point
         elif not self._leading:
             point = self._first(search)
+        elif len(grids) == 1:
+            point = search.descend(point, strides, effort.reach, to_beat)
         else:
-            point = search.descend(point, strides[:1], effort.reach)
-            if len(grids) > 1 and search.value(point) <= FAR_BEHIND * leading_cost:
+            point = search.descend(point, strides[:1], effort.reach, FAR_BEHIND * to_beat)
+            if search.value(point) <= FAR_BEHIND * leading_cost:
                 point = search.descend(point, strides, effort.reach)
                 if search.value(point) <= CLOSE * leading_cost:
-                    point = search.descend(point, [(2, 1)])
+                    point = search.descend(point, [(2, 1)], to_beat=to_beat)
         return search.value(point), point
 
     def _first(self, search: Search[Run]) -> Point:

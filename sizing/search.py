@@ -24,8 +24,12 @@ GRID_RATIO = 1.01
 STRIDES = (32, 4, 1)
 # Grid steps above an answer that are tried, to see whether a little more battery still passes.
 CHECKED_ABOVE = (1, 2, 4, 8, 16)
-# The chances that a size which is tried fails, and that a walk ends where it began.
-FAILS, STAYS = 0.85, 0.5
+# A sweep narrows around so many sizes, since a replacement or a constraint can make two valleys.
+LEADERS = 2
+# The chances that a size below a passing one fails, and that a fine or a rough walk stays put.
+FAILS, STAYS, ROUGHLY_STAYS = 0.85, 0.5, 0.75
+# Between its neighbours, a convex cost falls no more than it rises to them. This allows for more.
+MOST_FALL = 1.5
 
 Point = tuple[float, ...]
 """One size for each dimension. The first is the battery's energy."""
@@ -93,6 +97,7 @@ class Search(Generic[R]):
         self.tried: dict[Point, R] = {}
         self._ready: dict[Point, R] = {}  # run ahead of need, and not tried unless it is asked for
         self._valleys: dict[Point, Point] = {}  # for the sizes of later dimensions, the best point
+        self._starts: dict[Point, tuple[Point, int]] = {}  # and its walk's start and stride
 
     def value(self, point: Point) -> float:
         """What is minimised; infinite where the constraint is broken."""
@@ -134,7 +139,7 @@ class Search(Generic[R]):
     def twin(self) -> "Search[R]":
         """A search to rehearse with. What it tries is not tried by this one."""
         twin = Search(self._evaluate, self.grids, self._cost)
-        twin._valleys = dict(self._valleys)
+        twin._valleys, twin._starts = dict(self._valleys), dict(self._starts)
         return twin
 
     def cover(self, fixed: Point, hint: float | None = None) -> Point:
@@ -156,37 +161,43 @@ class Search(Generic[R]):
         return best
 
     def descend(
-        self, start: Point, strides: Sequence[tuple[int, int]], reach: float = math.inf
+        self,
+        start: Point,
+        strides: Sequence[tuple[int, int]],
+        reach: float = math.inf,
+        to_beat: float = math.inf,
     ) -> Point:
         """The foot of the slope that `start` lies on, after climbing up to `reach` steps to pass.
 
         Each leading dimension that may move has a first and a finest stride, in grid steps.
+        The strides get no finer once it is plain that the value will stay above `to_beat`.
         """
         if not strides:
             return start
         axis, (stride, finest), here = len(strides) - 1, strides[-1], start
         grid, walked = self.grids[axis], dict[int, Point]()
         index, rise = grid.index(start[axis]), stride
-        ceiling = int(min(index + reach, grid.last))
+        ceiling, least = int(min(index + reach, grid.last)), math.inf
 
         def best_at(index: int) -> Point:
             if index not in walked:
                 moved = _moved(here, axis, grid.size(index))
-                walked[index] = self.descend(moved, strides[:-1], reach)
+                walked[index] = self.descend(moved, strides[:-1], reach, least)
             return walked[index]
 
         def guesses() -> Iterator[Guess]:
             known = [each - index for each, point in walked.items() if point in self.tried]
             below = min((-offset for offset in known if offset < 0), default=math.inf)
             above = min((offset for offset in known if offset > 0), default=math.inf)
-            for chance, offset in downhill(stride, finest, below, above):
+            for chance, offset in downhill(stride, finest, below, above, to_beat < math.inf):
                 near = min(max(index + offset, grid.first), grid.last)
                 point = _moved(here, axis, grid.size(near))
                 if not axis:
                     yield chance, partial(self._rehearse, point)
                 elif near not in walked:  # that walk starts where the one before it ends
+                    bar = least if index in walked else -math.inf
                     sure = index in walked and abs(offset) == stride
-                    work = partial(self.twin().descend, point, strides[:-1], reach)
+                    work = partial(self.twin().descend, point, strides[:-1], reach, bar)
                     yield chance * (1.0 if sure else STAYS), work
 
         with expecting(guesses):
@@ -195,18 +206,34 @@ class Search(Generic[R]):
             while stride >= finest and (least := self.value(here := best_at(index))) < math.inf:
                 around = (max(index - stride, grid.first), min(index + stride, grid.last))
                 lower = next((each for each in around if self.value(best_at(each)) < least), None)
+                if lower is None and to_beat < least:
+                    rises = [self.value(best_at(each)) - least for each in around if each != index]
+                    fall = MOST_FALL * max((up for up in rises if up < math.inf), default=math.inf)
+                    if least - fall > to_beat:
+                        break
                 index, stride = (index, stride // 2) if lower is None else (lower, stride)
         return here
 
-    def least_passing(self, start: int, stride: int, low: int, high: int) -> int | None:
+    def least_passing(
+        self, start: int, stride: int, low: int, high: int, to_beat: float = math.inf
+    ) -> int | None:
         """The least index of a lone battery from `low` to `high` that passes, if bigger is better.
 
-        It gallops away from `start` until the verdict changes, and then bisects.
+        It gallops away from `start` until the verdict changes, and then bisects. If more
+        battery always costs more, it may give up at a failing size that costs `to_beat` or more.
         """
         grid, bracket = self.grids[0], Bracket(start, stride, low, high)
-        with expecting(lambda: self._guesses(bracket.later())):
+        with expecting(lambda: self._guesses(bracket.later(to_beat < math.inf))):
             while (index := bracket.probe) is not None:
-                bracket = bracket.after(index, self.value((grid.size(index),)) < math.inf)
+                passes = self.value(point := (grid.size(index),)) < math.inf
+                if (
+                    to_beat < math.inf
+                    and self._cost
+                    and not passes
+                    and self._cost(self.tried[point]) >= to_beat
+                ):
+                    return None
+                bracket = bracket.after(index, passes)
         return bracket.passing
 
     def convex(self) -> Point | None:
@@ -276,33 +303,50 @@ class Search(Generic[R]):
             with expecting(guesses):
                 self._run([*nothing, *points.values()])
             stride //= 2
-            # The two best, since a replacement or a constraint can split the curve into valleys.
-            leaders = sorted((self.value(point), index) for index, point in points.items())[:2]
+            leaders = sorted((self.value(point), index) for index, point in points.items())[
+                :LEADERS
+            ]
             near = {i + up for value, i in leaders if value < math.inf for up in (-stride, stride)}
             new = sorted(index for index in near - set(points) if grid.first <= index <= grid.last)
         return self._least([*nothing, *points.values()])
 
     def _follow_all(self, sizes: list[float], fixed: Point) -> list[Point]:
-        def guesses(later: list[float]) -> Iterator[Guess]:
-            for ahead, size in enumerate(later, 1):
-                yield STAYS**ahead, partial(self.twin()._follow, (size, *fixed))
+        """The best point at each of these sizes. It is rough where it cannot be a leader."""
+        places = [(size, *fixed) for size in sizes]
 
-        points = []
-        for place, size in enumerate(sizes):
-            with expecting(partial(guesses, sizes[place + 1 :])):
-                points.append(self._follow((size, *fixed)))
-        return points
+        def guesses(later: list[Point], to_beat: float, chance: float) -> Iterator[Guess]:
+            for ahead, place in enumerate(later, 1):
+                yield chance**ahead, partial(self.twin()._follow, place, to_beat)
 
-    def _follow(self, fixed: Point) -> Point:
+        points: dict[Point, Point] = {}
+        for done, place in enumerate(places, 1):
+            with expecting(partial(guesses, places[done:], -math.inf, ROUGHLY_STAYS)):
+                points[place] = self._follow(place, -math.inf)
+        places.sort(key=lambda place: self.value(points[place]))
+        for done, place in enumerate(places, 1):
+            rivals = [
+                p
+                for at, p in self._valleys.items()
+                if at[1:] == fixed and any(at[:1]) and at != place
+            ]
+            to_beat = sorted([*map(self.value, rivals), math.inf, math.inf])[LEADERS - 1]
+            with expecting(partial(guesses, places[done:], to_beat, FAILS)):
+                points[place] = self._follow(place, to_beat)
+        return [points[size, *fixed] for size in sizes]
+
+    def _follow(self, fixed: Point, to_beat: float) -> Point:
         """The best point with these last sizes, by a walk from the best at the nearest tried."""
         free = self.grids[: len(self.grids) - len(fixed)]
-        known = [sizes for sizes in self._valleys if sizes[1:] == fixed[1:] and sizes]
-        start, stride = tuple(grid.high for grid in free), STRIDES[0]
-        if known:
-            nearest = min(known, key=lambda sizes: abs(sizes[0] - fixed[0]))
-            start = self._valleys[nearest][: len(free)]
-            stride = 2 if abs(nearest[0] - fixed[0]) <= 0.1 * fixed[0] else 8
-        point = self.descend((*start, *fixed), [(stride, 1)] * len(free))
+        if fixed not in self._starts:
+            known = [sizes for sizes in self._valleys if sizes[1:] == fixed[1:] and sizes]
+            start, stride = tuple(grid.high for grid in free), STRIDES[0]
+            if known:
+                nearest = min(known, key=lambda sizes: abs(sizes[0] - fixed[0]))
+                start = self._valleys[nearest][: len(free)]
+                stride = 2 if abs(nearest[0] - fixed[0]) <= 0.1 * fixed[0] else 8
+            self._starts[fixed] = start, stride
+        start, stride = self._starts[fixed]
+        point = self.descend((*start, *fixed), [(stride, 1)] * len(free), to_beat=to_beat)
         if self.value(point) < math.inf:
             self._valleys[fixed] = point
         return self._least([point, *(_moved(point, axis, 0.0) for axis in range(len(free)))])

@@ -11,12 +11,14 @@ from typing import NamedTuple
 
 # The chance that a neighbour is better, by how many sides are known to rise again.
 BETTER = (0.3, 0.5, 0.25)
+# The chance that a search which has a cost to beat does not give up when it might.
+GOES_ON = 0.5
 NEGLIGIBLE = 0.005
 
 
 @cache
 def downhill(
-    stride: int, finest: int, below: float = math.inf, above: float = math.inf
+    stride: int, finest: int, below: float, above: float, may_give_up: bool = False
 ) -> list[tuple[float, int]]:
     """The chance of each offset that `Search.descend` may try, the likeliest first.
 
@@ -29,7 +31,7 @@ def downhill(
         if step < finest or chance < NEGLIGIBLE:
             continue
         if step >= max(down, up):
-            paths.append((chance, at, step // 2, down, up))
+            paths.append((chance * (GOES_ON if may_give_up else 1.0), at, step // 2, down, up))
             continue
         moves = chance * BETTER[(down < math.inf) + (up < math.inf)]
         if step < down:
@@ -75,11 +77,13 @@ class Bracket(NamedTuple):
             return Bracket(start, stride, low, high, failing, probe)
         return Bracket(start, stride, low, high, probe, passing)
 
-    def later(self) -> Iterator[tuple[float, int]]:
+    def later(self, may_give_up: bool = False) -> Iterator[tuple[float, int]]:
         """The probes from the next one on, if each passes as often as not."""
-        paths = deque([(1.0, self)])
+        paths, share = deque([(1.0, self)]), (1 + (GOES_ON if may_give_up else 1.0)) / 4
         while paths:
             chance, bracket = paths.popleft()
             if (probe := bracket.probe) is not None:
                 yield chance, probe
-                paths += [(chance / 2, bracket.after(probe, passes)) for passes in (False, True)]
+                paths += [
+                    (chance * share, bracket.after(probe, passes)) for passes in (False, True)
+                ]

@@ -226,10 +226,10 @@ class Policy(ABC):
             A controller with fresh memory.
         """
 
-    def controllers(
-        self, task: Task[Any], sizes: Sequence[Size], stop_on_failure: bool = False
-    ) -> Sequence[Controller]:
-        """Make what acts in several runs. A policy may do that faster than one at a time.
+    def played(
+        self, task: Task[Any], sizes: Sequence[Size], stop_on_failure: bool
+    ) -> Sequence[tuple[Records, int, float]] | None:
+        """Give the ends of whole runs, if making their controllers would play them anyway.
 
         Parameters
         ----------
@@ -238,14 +238,14 @@ class Policy(ABC):
         sizes : sequence of Size
             The storage that each run starts with.
         stop_on_failure : bool
-            Whether each run will end once it has failed, so that no plan need go further.
+            Whether a run may end once it has failed.
 
         Returns
         -------
-        sequence
-            One controller for each size.
+        sequence or None
+            Each run's last state, steps and reward. None, as for most policies, has them run.
         """
-        return [self.controller(task, size) for size in sizes]
+        return None
 
     def for_env(self, env: gymnasium.Env[Any, Any]) -> "EnvActor":
         """Make what acts in your own loop over an env, with the result that `simulate` gives.

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -317,8 +316,9 @@ def run_all(
     task.check_whole_run()
     alike: dict[str, list[int]] = {}
     for place, (policy, _) in enumerate(designs):
-        # Python code runs its own sizes together, and shares no loop with another policy.
-        key = repr(dict(policy.task_settings)) if policy.compiled else str(id(policy))
+        # Python code and planners run their own sizes together, and share no loop with others.
+        shares = policy.compiled and type(policy).played is Policy.played
+        key = repr(dict(policy.task_settings)) if shares else str(id(policy))
         alike.setdefault(key, []).append(place)
     runs: dict[int, Run] = {}
     for places in alike.values():
@@ -337,10 +337,9 @@ def _run_alike(
     for size in sizes:
         task.check_size(size)
     designs, steps = list(zip(policies, sizes, strict=True)), task.total_steps
-    controllers: list[Any] = []
-    for _, own in groupby(designs, key=lambda design: id(design[0])):
-        (policy, *_), own_sizes = zip(*own, strict=True)
-        controllers += policy.controllers(task, own_sizes, stop_on_failure)
+    if not traced and (ends := policies[0].played(task, sizes, stop_on_failure)):
+        return [Run(task, *design, *end) for design, end in zip(designs, ends, strict=True)]
+    controllers: list[Any] = [policy.controller(task, size) for policy, size in designs]
     if any(isinstance(controller, Interpreted) for controller in controllers):
         outcomes = run_interpreted(task, policies[0], sizes, controllers, stop_on_failure, traced)
         return [

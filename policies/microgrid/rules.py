@@ -1,8 +1,8 @@
 """Rules for the microgrid task. Each says how far the battery may go in a step."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property, partial
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from pydantic import Field
 
 from bessgym.compiled import in_lanes
 from bessgym.envs import control
-from bessgym.envs.advance import advance, advance_all, begin_all
+from bessgym.envs.advance import advance, advance_all, begin
 from bessgym.envs.control import IDLE, Playback
 from bessgym.facts import Caution
 from bessgym.policies.planning import PlanningPolicy
@@ -31,11 +31,6 @@ MARGIN_H, TRUSTED_WHEN_SHALLOW = 50.0, 0.75
 REVIEW_S = 7 * DAY_S
 # A forecast of the hours is kept until health has moved by about this much.
 HEALTH_STEP = 0.05
-# Plans hold an action for each step, so longer projects are planned one size at a time.
-MOST_STEPS_AHEAD = 4_000_000
-
-Forecasts = dict[tuple[int, int, float], list[float]]
-"""The hours to come from each week on, by the year's first row, the health and the depth."""
 
 
 class RuleCaution(Caution):
@@ -140,47 +135,57 @@ def first_to_pass(
     return max(tried, key=lambda trial: last_island_hours(trial[1]))
 
 
+class _Planned:
+    """One size on its way through the years."""
+
+    def __init__(self, task: MicrogridTask, size: Size) -> None:
+        self.state, self.steps, self.reward = begin(task, size), 0, 0.0
+        self.stretches: list[tuple[float, int]] = []
+        """Each depth in turn, and its steps."""
+        self.forecasts: dict[tuple[int, int, float], list[float]] = {}
+
+    def record(self, depth: float, steps: int, reward: float) -> None:
+        self.stretches.append((depth, steps))
+        self.steps, self.reward = self.steps + steps, self.reward + reward
+
+
 class YearlyPlanner(PlanningPolicy):
-    """A policy that fixes each year's actions when that year begins."""
+    """A policy that chooses among the windows as it plays through the years."""
 
     task_name, task_settings = "microgrid", BY_REACH
+    batch = 32  # a whole pass of a search
 
     @abstractmethod
-    def plan_year(
-        self, task: MicrogridTask, states: Records, year: int, memories: Sequence[Forecasts]
-    ) -> Sequence[Floats32]:
-        """For each of `states`, an action for the year or for each step. They play that year."""
-
-    def runs_ahead(self, task: Task[Any]) -> bool:
-        return task.total_steps <= MOST_STEPS_AHEAD
+    def plan_year(self, task: MicrogridTask, plans: Sequence[_Planned], year: int) -> None:
+        """Take each of `plans` through a year."""
 
     def plan(self, task: MicrogridTask, size: Size) -> Playback:
-        return self._plans(task, [size], stop_on_failure=False)[0]
+        depths, steps = zip(*self._plans(task, [size], False)[0].stretches, strict=True)
+        return Playback(np.concatenate([_WINDOWS[depth] for depth in depths]).repeat(steps))
 
-    def controllers(
-        self, task: Task[Any], sizes: Sequence[Size], stop_on_failure: bool = False
-    ) -> list[Playback]:
+    def played(
+        self, task: Task[Any], sizes: Sequence[Size], stop_on_failure: bool
+    ) -> list[tuple[Records, int, float]]:
         self.check_task(task)
         assert isinstance(task, MicrogridTask)
         plans = iter(self._plans(task, [s for s in sizes if s.capacity_kwh], stop_on_failure))
-        return [next(plans) if size.capacity_kwh else IDLE for size in sizes]
+        ends = []
+        for size in sizes:
+            plan = next(plans) if size.capacity_kwh else _Planned(task, size)
+            if not size.capacity_kwh:
+                taken = advance(task, plan.state, IDLE, 0, task.total_steps, None, stop_on_failure)
+                plan.steps, plan.reward = taken
+            ends.append((plan.state, plan.steps, plan.reward))
+        return ends
 
     def _plans(
         self, task: MicrogridTask, sizes: Sequence[Size], stop_on_failure: bool
-    ) -> list[Playback]:
-        """All sizes go through each year side by side."""
-        states, going = begin_all(task, sizes), np.arange(len(sizes))
-        years: list[list[Floats32]] = [[] for _ in sizes]
-        memories: list[Forecasts] = [{} for _ in sizes]
+    ) -> list[_Planned]:
+        going = plans = [_Planned(task, size) for size in sizes]
         for year in range(task.settings.years):
-            if not len(going):
-                break
-            planned = self.plan_year(task, states, year, [memories[each] for each in going])
-            for place, actions in zip(going, planned, strict=True):
-                years[place].append(np.broadcast_to(actions, len(task.year_rows(year))))
-            if stop_on_failure:
-                states, going = states[~states["failed"]], going[~states["failed"]]
-        return [Playback(np.concatenate(each)) for each in years]
+            self.plan_year(task, going, year)
+            going = [each for each in going if not (stop_on_failure and each.state["failed"][0])]
+        return plans
 
 
 class OPC2(YearlyPlanner):
@@ -198,23 +203,26 @@ class OPC2(YearlyPlanner):
 
     name, foresight = "opc2", True
 
-    def plan_year(
-        self, task: MicrogridTask, states: Records, year: int, memories: Sequence[Forecasts]
-    ) -> list[Floats32]:
-        rows, required_h, before = task.year_rows(year), task.required_hours(year), states.copy()
-        best_h, chosen = np.full(len(states), -np.inf), [DEPTHS[0]] * len(states)
-        depths = list(DEPTHS)
-        while depths and (short := np.flatnonzero(best_h < required_h).tolist()):
-            count = max(control.LANES // len(short), 1)  # spare lanes try the next depths
-            trials = [(place, depth) for depth in depths[:count] for place in short]
-            after, depths = before[[place for place, _ in trials]], depths[count:]
+    def plan_year(self, task: MicrogridTask, plans: Sequence[_Planned], year: int) -> None:
+        rows, required_h = task.year_rows(year), task.required_hours(year)
+        best: dict[_Planned, tuple[float, float, Records, float]] = {}
+        short, depths = list(plans), list(DEPTHS)
+        while short and depths:
+            # Spare lanes try the next depths, unless one size alone is quicker without lanes.
+            count = max(control.LANES // len(short), 1) if len(short) > 1 else 1
+            trials = [(plan, depth) for depth in depths[:count] for plan in short]
+            states = np.concatenate([plan.state.view(np.uint8) for plan, _ in trials])
+            states = states.view(short[0].state.dtype)
             windows = [Playback(_WINDOWS[depth]) for _, depth in trials]
-            advance_all(task, after, windows, rows.start, len(rows))
-            for trial, (place, depth) in enumerate(trials):
-                hours = last_island_hours(after[trial : trial + 1])
-                if best_h[place] < min(required_h, hours):
-                    best_h[place], chosen[place], states[place] = hours, depth, after[trial]
-        return [_WINDOWS[depth] for depth in chosen]
+            _, rewards = advance_all(task, states, windows, rows.start, len(rows))
+            for place, (plan, depth) in enumerate(trials):
+                hours = last_island_hours(after := states[place : place + 1])
+                if plan not in best or best[plan][0] < min(required_h, hours):
+                    best[plan] = hours, depth, after, float(rewards[place])
+            short, depths = [each for each in short if best[each][0] < required_h], depths[count:]
+        for plan, (_, depth, after, reward) in best.items():
+            plan.state = after
+            plan.record(depth, len(rows), reward)
 
 
 class CausalOPC2(YearlyPlanner):
@@ -233,17 +241,14 @@ class CausalOPC2(YearlyPlanner):
     def foresight_on(self, task: Task[Any]) -> bool:
         return isinstance(task, MicrogridTask) and task.data_years == 1 < task.settings.years
 
-    def plan_year(
-        self, task: MicrogridTask, states: Records, year: int, memories: Sequence[Forecasts]
-    ) -> list[Floats32]:
-        review, weekly = _Review(task, year), []
+    def plan_year(self, task: MicrogridTask, plans: Sequence[_Planned], year: int) -> None:
+        review = _Review(task, year)
         rows, week = review.rows, review.week
-        for first in range(0, len(rows), week):
-            windows = [_WINDOWS[depth] for depth in review.depths(states, first, memories)]
-            steps = min(week, len(rows) - first)
-            advance_all(task, states, [*map(Playback, windows)], rows.start + first, steps)
-            weekly.append(windows)
-        return [actions.repeat(week)[: len(rows)] for actions in np.array(weekly)[:, :, 0].T]
+        for plan in plans:  # a week is too short for lanes to pay
+            for first in range(0, len(rows), week):
+                depth, steps = review.depth(plan, first), min(week, len(rows) - first)
+                window = Playback(_WINDOWS[depth])
+                plan.record(depth, *advance(task, plan.state, window, rows.start + first, steps))
 
     def notes(self, task: Task[Any], size: Size) -> list[str]:
         return [RuleCaution.YEAR_REPEATS()] if self.foresight_on(task) else []
@@ -257,30 +262,26 @@ class _Review:
         self.rows, self._last_rows = task.year_rows(year), task.year_rows(year - 1)
         self.week = round(REVIEW_S / task.step_s)
 
-    def depths(self, states: Records, step: int, memories: Sequence[Forecasts]) -> list[float]:
-        so_far_h = (states["island_steps"] * self._task.step_h).tolist()
-        healths = (states["battery"]["soh"] / HEALTH_STEP).astype(int).tolist()
-
-        def to_come_h(place: int, depth: float) -> float:
-            key, forecasts = (self._last_rows.start, healths[place], depth), memories[place]
-            if key not in forecasts:
-                forecasts[key] = self._last_year(states[place : place + 1], depth)
-            return forecasts[key][step // self.week]
-
-        return [self._depth(step, hours, partial(to_come_h, i)) for i, hours in enumerate(so_far_h)]
-
-    def _depth(self, step: int, so_far_h: float, to_come_h: Callable[[float], float]) -> float:
-        required_h = self._required_h
+    def depth(self, plan: _Planned, step: int) -> float:
+        state, required_h = plan.state, self._required_h
+        so_far_h = float(state["island_steps"][0]) * self._task.step_h
         if so_far_h >= required_h:
             return DEPTHS[0]
         if not self._year:
             lead_h = so_far_h - required_h * step / len(self.rows)
             return FIRST_YEAR_DEPTH if lead_h >= MARGIN_H else DEPTHS[-1]
+        health = int(state["battery"]["soh"][0] / HEALTH_STEP)
         for depth in DEPTHS[:-1]:
+            if (key := (self._last_rows.start, health, depth)) not in plan.forecasts:
+                plan.forecasts[key] = self._last_year(state, depth)
             trusted = TRUSTED_WHEN_SHALLOW if depth < FIRST_YEAR_DEPTH else 1.0
-            if so_far_h + trusted * to_come_h(depth) >= required_h + MARGIN_H:
+            if so_far_h + trusted * plan.forecasts[key][step // self.week] >= required_h + MARGIN_H:
                 return depth
         return DEPTHS[-1]
+
+    @cached_property
+    def _reports(self) -> Records:
+        return np.zeros(len(self._last_rows), self._task.kernels.state.dtype()["now"])
 
     @cached_property
     def _ageless(self) -> MicrogridTask:
@@ -288,8 +289,7 @@ class _Review:
 
     def _last_year(self, state: Records, depth: float) -> list[float]:
         """From each week on, the island hours that this battery would have had in that year."""
-        rows = self._last_rows
-        reports = np.zeros(len(rows), state.dtype["now"])
+        rows, reports = self._last_rows, self._reports
         window = Playback(_WINDOWS[depth])
         advance(self._ageless, state.copy(), window, rows.start, len(rows), reports)
         hours = np.cumsum(reports["islanded"][::-1])[::-1] * self._task.step_h

@@ -69,10 +69,13 @@ class Designs:
         like: Size,
         strides: Strides,
         reach: float = math.inf,
+        to_beat: float = -math.inf,
     ) -> Appraisal | None:
-        """The best design of the same proportions."""
+        """The best design of the same proportions. One worth less than `to_beat` is rough."""
         search = _search(lambda p: appraise(policy, self.resized(like, p[0])), [self.energy])
-        return best_of(search.tried[search.descend((like.capacity_kwh,), [strides], reach)])
+        return best_of(
+            search.tried[search.descend((like.capacity_kwh,), [strides], reach, -to_beat)]
+        )
 
     def best(
         self, appraise: Appraise, policy: Policy, start: Size, strides: Strides
@@ -188,8 +191,11 @@ class MostValue(Objective):
         return worth(self._latest)
 
     def _best_design(self, rule: Rule) -> Appraisal | None:
-        reach = math.inf if self.best_score in (None, -math.inf) else self._strides[0]
-        return self._designs.best_scale(self._appraise, rule, self.size, self._strides, reach)
+        to_beat = -math.inf if self.best_score is None else self.best_score
+        reach = math.inf if to_beat == -math.inf else self._strides[0]
+        return self._designs.best_scale(
+            self._appraise, rule, self.size, self._strides, reach, to_beat
+        )
 
     def rehearse(self, rule: Rule) -> None:
         self._best_design(rule)
