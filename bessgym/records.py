@@ -42,7 +42,10 @@ class Record:
     @classmethod
     def at(cls, records: Records, index: int = 0) -> Self:
         """One element of an array of these records, to read or write by attribute."""
-        return np.ndarray.view(records, with_attributes(records.dtype), np.ndarray)[index]
+        dtype = with_attributes(records.dtype)
+        # A view checks the fields in Python, which takes ten times as long.
+        is_plain = records.ndim == 1 and records.flags.c_contiguous
+        return (np.frombuffer(records, dtype) if is_plain else records.view(dtype))[index]
 
     @classmethod
     def bounds(cls) -> dict[str, Between]:

@@ -8,6 +8,7 @@ wastes a lane and changes nothing, so no answer depends on the guesses or on the
 
 import heapq
 import itertools
+import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from contextvars import ContextVar
@@ -23,8 +24,10 @@ from bessgym.tasks.size import Size
 
 # A pass over all lanes costs as much as this many single runs.
 PASS_COST = 3.5
-# A guess that is less likely than this is not worth the Python time of its lane.
-LEAST_CHANCE = 0.1
+# Rehearsing a run and setting up its lane take as long as this many steps.
+LANE_STEPS = 8000
+# However long the runs, a guess that is less likely than this is left out.
+LEAST_CHANCE = 0.08
 # Guesses may lead to no new run, so this many are rehearsed for each lane.
 REHEARSALS_PER_LANE = 4
 
@@ -50,26 +53,26 @@ class _Lanes:
         self.expected: list[Guesses] = []
         self.rehearsing = False
 
-    def companions(self, group: Hashable, needed: Hashable) -> dict[Hashable, Any]:
+    def companions(self, group: Hashable, needed: Hashable, steps: float) -> dict[Hashable, Any]:
         """The likeliest items to run beside the needed one, if they are likely enough to pay."""
         found: dict[Hashable, Any] = {}
-        worth = 1.0
-        for chance, missing in self._rehearsals():
+        worth, waste = 1.0, LANE_STEPS / steps  # in single runs
+        for chance, missing in self._rehearsals(max(waste / (1 + waste), LEAST_CHANCE)):
             # Sure runs go beyond one pass, since those that fail at once leave their lanes to them.
             if chance < 1 and len(found) + 1 >= control.LANES:
                 break
             if missing.group == group and missing.key != needed and missing.key not in found:
-                found[missing.key], worth = missing.item, worth + chance
+                found[missing.key], worth = missing.item, worth + chance - (1 - chance) * waste
         return found if worth > PASS_COST else {}
 
-    def _rehearsals(self) -> Iterator[tuple[float, _Missing]]:
+    def _rehearsals(self, least_chance: float) -> Iterator[tuple[float, _Missing]]:
         """What each guess lacks. A guess's own guesses join in, at the product of both chances."""
         queue: list[tuple[float, int, Callable[[], object], float, Iterator[Guess]]] = []
         order = itertools.count()
 
         def enqueue(scale: float, guesses: Iterator[Guess]) -> None:
             for chance, work in itertools.islice(guesses, 1):
-                if scale * chance >= LEAST_CHANCE:
+                if scale * chance >= least_chance:
                     heapq.heappush(queue, (-scale * chance, next(order), work, scale, guesses))
 
         for guesses in reversed(self.expected):
@@ -131,11 +134,16 @@ def in_turn(works: Sequence[Callable[[], R]], chance: float = 1.0) -> Iterator[R
 
 
 def outcome(
-    evaluate: Callable[[list[X]], Sequence[R]], item: X, group: Hashable, key: Hashable = None
+    evaluate: Callable[[list[X]], Sequence[R]],
+    item: X,
+    group: Hashable,
+    key: Hashable = None,
+    steps: float = math.inf,
 ) -> R:
     """`evaluate([item])[0]`, with the other lanes given to likely items of the same `group`.
 
     Within a group, an outcome may depend on its item alone, which is known by `key` or by itself.
+    The fewer `steps` a run takes, the less is guessed.
     """
     if (lanes := _LANES.get()) is None:
         return evaluate([item])[0]
@@ -143,7 +151,7 @@ def outcome(
     if key not in known:
         if lanes.rehearsing:
             raise _Missing(group, key, item, list(lanes.expected))
-        if others := lanes.companions(group, key):
+        if others := lanes.companions(group, key, steps):
             with suppress(InputError):  # a run that is only guessed at must not stop the search
                 known.update(zip([key, *others], evaluate([item, *others.values()]), strict=True))
     if key not in known:
@@ -157,7 +165,7 @@ def run_one(task: Task[Any], policy: Policy, size: Size, stop_on_failure: bool =
     if policy.runs_ahead(task):
         # The run keeps its policy, so no other can come to have that id.
         group = task, type(policy), stop_on_failure
-        return outcome(evaluate, (policy, size), group, key=(id(policy), size))
+        return outcome(evaluate, (policy, size), group, (id(policy), size), task.total_steps)
     if (lanes := _LANES.get()) and lanes.rehearsing:
         raise _Missing(None, None, None, [])
     return evaluate([(policy, size)])[0]

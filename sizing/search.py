@@ -95,16 +95,23 @@ class Search(Generic[R]):
     ) -> None:
         self._evaluate, self.grids, self._cost, self._batch = evaluate, grids, cost, batch
         self.tried: dict[Point, R] = {}
+        self._values: dict[Point, float] = {}
         self._ready: dict[Point, R] = {}  # run ahead of need, and not tried unless it is asked for
         self._valleys: dict[Point, Point] = {}  # for the sizes of later dimensions, the best point
         self._starts: dict[Point, tuple[Point, int]] = {}  # and its walk's start and stride
 
     def value(self, point: Point) -> float:
         """What is minimised; infinite where the constraint is broken."""
-        outcome = self.tried[point] if point in self.tried else self._run([point])[0]
-        if not outcome.feasible:
-            return math.inf
-        return self._cost(outcome) if self._cost else sum(point)
+        if point not in self._values:
+            if point not in self.tried:
+                self.tried[point] = (
+                    self._ready.pop(point) if point in self._ready else self._evaluate([point])[0]
+                )
+            outcome, value = self.tried[point], math.inf
+            if outcome.feasible:
+                value = self._cost(outcome) if self._cost else sum(point)
+            self._values[point] = value
+        return self._values[point]
 
     def found(self) -> Point | None:
         """The best point tried so far, if any passes. Of equals, it has the fewest devices."""
@@ -182,7 +189,7 @@ class Search(Generic[R]):
         def best_at(index: int) -> Point:
             if index not in walked:
                 moved = _moved(here, axis, grid.size(index))
-                walked[index] = self.descend(moved, strides[:-1], reach, least)
+                walked[index] = self.descend(moved, strides[:-1], reach, least) if axis else moved
             return walked[index]
 
         def guesses() -> Iterator[Guess]:

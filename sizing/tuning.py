@@ -54,15 +54,20 @@ class Objective:
 def tune(rule: Rule, task: Task[Any], objective: Objective, seed: int = 0) -> Rule:
     """The best parameters found, starting from those of `rule`."""
     trials = _Trials(rule, rule.tunables(task), objective.trials_per_parameter, seed)
-    seen, trial = {rule}, -1
+    seen, ready, trial = {rule}, set[tuple[Rule, Rule]](), -1
 
     def coming() -> Iterator[Rule]:
         later = (trials.candidate(each, best) for each in range(trial + 1, len(trials)))
         return (candidate for candidate in later if candidate not in seen)
 
+    def rehearse(candidate: Rule) -> None:
+        objective.rehearse(candidate)
+        ready.add((candidate, best))  # it has lacked no run
+
     def guesses() -> Iterator[Guess]:
         for ahead, candidate in enumerate(coming(), 1):
-            yield LEADER_STAYS**ahead, partial(objective.rehearse, candidate)
+            if (candidate, best) not in ready:
+                yield LEADER_STAYS**ahead, partial(rehearse, candidate)
 
     with expecting():
         best, objective.coming = objective.settle(rule), coming

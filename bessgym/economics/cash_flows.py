@@ -99,6 +99,8 @@ def cash_flows(
         if project.salvage and (life := part.life_years):
             left = sum(share * max(1 - (years - at) / life, 0) for at, share in ((0, 1), *later))
             salvage[-1] += left * part.price * kept**years
-    running = {name: np.r_[0.0, np.broadcast_to(sums, years)] for name, sums in yearly.items()}
+    running = {name: np.zeros(years + 1) for name in yearly}
+    for name, sums in yearly.items():
+        running[name][1:] = sums
     items = {"investment": investment, **running, "renewal": renewal, "salvage": salvage}
     return CashFlows(items, rate)

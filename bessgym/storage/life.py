@@ -20,12 +20,12 @@ MOST_TIMES = 1e12
 
 def clocks(laws: AgeingSpec, ageing: Any) -> Floats:
     """The clocks of cycling, of time and of resistance, in a battery's `Ageing`."""
-    by_root = laws.cycling == Cycling.NAUMANN
+    by_root = _powers(laws)[0] == 2
     calendar = {Calendar.NAUMANN: ageing.calendar_fade_squared, Calendar.SHELF: ageing.shelf_fade}
     return np.array(
         [
             ageing.cycling_fade_squared if by_root else ageing.cycling_fade,
-            calendar.get(Calendar(laws.calendar), ageing.calendar_fade),
+            calendar.get(Calendar(int(laws.calendar)), ageing.calendar_fade),
             ageing.resistance_growth,
         ]
     )
@@ -33,10 +33,10 @@ def clocks(laws: AgeingSpec, ageing: Any) -> Floats:
 
 def life_used(spec: BatterySpec, at: Floats) -> tuple[Floats, Floats]:
     """The shares of the allowed fade and of the allowed resistance that are gone `at` clocks."""
-    laws = spec.ageing
-    cycling = np.sqrt(at[0]) if laws.cycling == Cycling.NAUMANN else at[0]
-    calendar = np.sqrt(at[1]) if laws.calendar == Calendar.NAUMANN else at[1]
-    fade = np.maximum(cycling, calendar) if laws.calendar == Calendar.SHELF else cycling + calendar
+    by_cycles, by_time = int(spec.ageing.cycling), int(spec.ageing.calendar)
+    cycling = np.sqrt(at[0]) if by_cycles == Cycling.NAUMANN else at[0]
+    calendar = np.sqrt(at[1]) if by_time == Calendar.NAUMANN else at[1]
+    fade = np.maximum(cycling, calendar) if by_time == Calendar.SHELF else cycling + calendar
     return (fade - (1 - spec.soh_start)) * spec.life_per_fade, at[2] / spec.resistance_growth_end
 
 
@@ -85,7 +85,8 @@ def yearly_fade(spec: BatterySpec, battery: Any, years: float) -> float:
 
 
 def _powers(laws: AgeingSpec) -> tuple[int, int]:
-    return 1 + int(laws.cycling == Cycling.NAUMANN), 1 + int(laws.calendar == Calendar.NAUMANN)
+    # NumPy's integers take long to compare with an enum.
+    return 1 + (int(laws.cycling) == Cycling.NAUMANN), 1 + (int(laws.calendar) == Calendar.NAUMANN)
 
 
 def _fade_after(

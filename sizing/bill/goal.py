@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from bessgym.envs.control import Policy
 from bessgym.envs.simulate import Run
@@ -30,10 +31,20 @@ def design(task: Any, capacity_kwh: float, power_kw: float) -> Size:
     return Size(capacity_kwh, power_kw=min(power_kw, cells_kw), life_used=MID_LIFE)
 
 
+# The tuner starts many searches on each of a few tasks.
+_HIGHEST_KW: WeakKeyDictionary[Any, float] = WeakKeyDictionary()
+
+
+def _highest_kw(task: Any) -> float:
+    if task not in _HIGHEST_KW:
+        _HIGHEST_KW[task] = most_kw(task)
+    return _HIGHEST_KW[task]
+
+
 @dataclass(frozen=True)
 class MostValue(Goal):
     def search(self, task: Any, policy: Policy, grids: Sequence[SizeGrid]) -> Search[Run]:
-        cells, highest_kw = task.settings.battery.c_rate or math.inf, most_kw(task)
+        cells, highest_kw = task.settings.battery.c_rate or math.inf, _highest_kw(task)
 
         def run(size: Size) -> list[Run]:
             return [run_one(task, policy, size, stop_on_failure=True)]

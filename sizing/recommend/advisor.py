@@ -49,7 +49,8 @@ class Advisor:
 
     @cached_property
     def recommendation(self) -> Recommendation | None:
-        return recommendation_of(self.choose())
+        with expecting():
+            return recommendation_of(self.choose())
 
     @property
     def headline(self) -> str:

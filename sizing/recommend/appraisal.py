@@ -70,14 +70,14 @@ class Appraisal:
     def lifetime(self) -> Lifetime:
         return self._lifetime(self.appraiser.outlook)
 
-    @property
+    @cached_property
     def worst_used(self) -> float:
         """The health that it must pass at: its lowest, with a little to spare for rounding."""
         return min(math.ceil(51 * self.lifetime.most_used - 1e-6) / 50, WORN_OUT)
 
     def priced(self, outlook: Outlook) -> CashFlows:
         project, size, duty = outlook.project, self.size, self.appraiser.duty
-        lifetime = self._lifetime(outlook)
+        lifetime = self.lifetime if outlook is self.appraiser.outlook else self._lifetime(outlook)
         others = duty.other_parts(size, project, self.runs[0][0].metrics)
         parts = [part for each in others.values() for part in each]
         yearly = {k: outlook.benefit_factor * v for k, v in self._benefits(lifetime).items()}
@@ -98,13 +98,7 @@ class Appraisal:
 
     @cached_property
     def _paces(self) -> Floats:
-        return np.array([np.mean(list(map(self._pace, by_pv)), axis=0) for by_pv in self.runs])
-
-    def _pace(self, run: Run) -> Floats:
-        gone = _clocks(run.task, run.state) - _clocks(run.task, begin(run.task, run.size))
-        return np.r_[
-            gone / HELD_PACE / run.metrics["years"], self.appraiser.duty.wear_per_year(run)
-        ]
+        return np.mean([[*map(self.appraiser.pace, by_pv)] for by_pv in self.runs], axis=1)
 
     @cached_property
     def _first_clocks(self) -> Floats:
@@ -174,6 +168,7 @@ class Appraiser:
         """Rows to run in place of the task's own."""
         self._tasks: dict[Any, Task[Any]] = {}
         self._runs: dict[Any, Run] = {}
+        self._paces: dict[Run, Floats] = {}
         self._appraisals: dict[Any, Appraisal] = {}
         self._aged_rows: dict[Any, tuple[Records, Records]] = {}
 
@@ -214,6 +209,14 @@ class Appraiser:
         smaller = size.scaled(1 / self.margin.factor)
         is_whole = (size.power_kw or 0.0) >= self.duty.most_kw
         return replace(smaller, power_kw=size.power_kw) if is_whole else smaller
+
+    def pace(self, run: Run) -> Floats:
+        """A year of the battery's clocks and of other wear, at the health of a pass."""
+        if run not in self._paces:
+            gone = _clocks(run.task, run.state) - _clocks(run.task, begin(run.task, run.size))
+            yearly = gone / HELD_PACE / run.metrics["years"]
+            self._paces[run] = np.append(yearly, self.duty.wear_per_year(run))
+        return self._paces[run]
 
     def passes(self, run: Run) -> bool:
         return bool(self.duty.passes(run, self.margin.reserve))

@@ -8,6 +8,7 @@ from typing import Any
 from bessgym.envs.control import Policy
 from bessgym.policies.catalogue import as_policy
 from bessgym.policies.rule import Rule
+from bessgym.sizing.ahead import in_turn
 from bessgym.sizing.fitted.folds import CrossValidated
 from bessgym.sizing.least_size import LeastSize
 from bessgym.sizing.recommend.appraisal import WORN_OUT, Appraisal, Appraiser, Margin
@@ -199,7 +200,8 @@ class Chooser:
             usual = self._study.task.default_size().others
             starts = [replace(starts[0], others=each) for each in (start.others or usual, ())]
         strides = (8, 4) if scaled else (32, 4 if quick else 8)
-        best = best_of(scaled, *(designs.best(appraise, policy, each, strides) for each in starts))
+        walks = [partial(designs.best, appraise, policy, each, strides) for each in starts]
+        best = best_of(scaled, *in_turn(walks))
         if best and _is_behind(best, leader, FAR):
             return best
         if contender.tuned and (quick or self._duty.earns):

@@ -42,10 +42,11 @@ class Lifetime:
     ) -> "Lifetime":
         """`paces` holds, for each health in `at_used`, a year of the clocks and of other wear."""
         ages, used = _AGES * project.battery_life_years, np.zeros(len(_AGES))
+        spans, gone = np.diff(ages), np.zeros((paces.shape[1], len(ages)))
         for _ in range(3 if len(at_used) > 1 else 1):  # the pace depends a little on the health
             middle = (used[1:] + used[:-1]) / 2
-            steps = np.array([np.interp(middle, at_used, pace) for pace in paces.T]) * np.diff(ages)
-            gone = np.c_[np.zeros(len(steps)), steps.cumsum(axis=1)]
+            steps = np.array([np.interp(middle, at_used, pace) for pace in paces.T]) * spans
+            steps.cumsum(axis=1, out=gone[:, 1:])
             used, resistance = life_used(spec, first_clocks[:, None] + gone[:-1])
             used = np.maximum(used, gone[-1])
         worn = np.maximum(used, resistance)

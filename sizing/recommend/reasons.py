@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
+from bessgym.sizing.ahead import expecting, in_turn
 from bessgym.sizing.recommend.appraisal import Appraisal, Margin, Outlook
 from bessgym.sizing.recommend.designs import Designs, best_of, worth
 from bessgym.tasks.size import Size
@@ -140,7 +142,8 @@ def value_map(found: Appraisal, designs: Designs) -> list[Appraisal]:
     powers = [_times(size.power_kw or 0.0, factor) for factor in MAP_FACTORS]
     tried = {size, *(designs.design(size, kwh, kw) for kwh in energies for kw in powers)}
     on_grid = [each for each in tried if each.power_kw in (*powers, size.power_kw)]
-    return [found.appraiser.in_full(found.policy, each) for each in on_grid]
+    with expecting():
+        return [*in_turn([partial(found.appraiser.in_full, found.policy, s) for s in on_grid])]
 
 
 def lacks_only_margin(failed: Appraisal, used: float) -> bool:

@@ -45,14 +45,16 @@ class Weeks:
     def only(self, rows: Records, kept: Flags) -> tuple[Records, Ints]:
         """Rows in which each other week is a copy of the nearest kept one, and the seams."""
         firsts = np.searchsorted(np.maximum.accumulate(self.of_row), self.counted)
-        lengths, copied, seams = self.sums(np.ones(len(rows))).astype(int), rows.copy(), []
+        lengths, seams = self.sums(np.ones(len(rows))).astype(int), []
+        whole = rows.view(f"V{rows.itemsize}")  # NumPy would copy records field by field
+        copied = whole.copy()
         for week in np.flatnonzero(~kept):
             source = np.flatnonzero(kept)[np.abs(self.counted[kept] - self.counted[week]).argmin()]
             first, stop = firsts[week], firsts[week] + lengths[week]
             # A week in which the clocks change is an hour longer or shorter.
-            copied[first:stop] = rows[firsts[source] + np.arange(stop - first) % lengths[source]]
+            copied[first:stop] = whole[firsts[source] + np.arange(stop - first) % lengths[source]]
             seams += [first, stop % len(rows)]
-        return copied, np.array(seams, np.int64)
+        return copied.view(rows.dtype), np.array(seams, np.int64)
 
 
 def weekly_needs(fails_at: Callable[[float], Flags]) -> tuple[Floats, float]:
