@@ -23,7 +23,7 @@ from bessgym.tasks.base import Task
 from bessgym.tasks.size import Size
 
 # A pass over all lanes costs as much as this many single runs.
-PASS_COST = 3.5
+PASS_COST = 3.8
 # Rehearsing a run and setting up its lane take as long as this many steps.
 LANE_STEPS = 8000
 # However long the runs, a guess that is less likely than this is left out.

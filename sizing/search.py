@@ -16,7 +16,7 @@ from functools import cached_property, lru_cache, partial
 from typing import Any, Generic, Literal, Protocol, TypeVar
 
 from bessgym.sizing.ahead import Guess, expecting, in_turn
-from bessgym.sizing.walks import Bracket, downhill
+from bessgym.sizing.walks import Bracket, climbing, downhill
 from bessgym.units import significant
 
 GRID_RATIO = 1.01
@@ -183,7 +183,8 @@ class Search(Generic[R]):
             return start
         axis, (stride, finest), here = len(strides) - 1, strides[-1], start
         grid, walked = self.grids[axis], dict[int, Point]()
-        index, rise = grid.index(start[axis]), stride
+        index = origin = grid.index(start[axis])
+        rise = stride
         ceiling, least = int(min(index + reach, grid.last)), math.inf
 
         def best_at(index: int) -> Point:
@@ -196,7 +197,10 @@ class Search(Generic[R]):
             known = [each - index for each, point in walked.items() if point in self.tried]
             below = min((-offset for offset in known if offset < 0), default=math.inf)
             above = min((offset for offset in known if offset > 0), default=math.inf)
-            for chance, offset in downhill(stride, finest, below, above, to_beat < math.inf):
+            offsets = downhill(stride, finest, below, above, to_beat < math.inf, index - origin)
+            if least == math.inf and origin < index < ceiling:
+                offsets = climbing(offsets, rise)
+            for chance, offset in offsets:
                 near = min(max(index + offset, grid.first), grid.last)
                 point = _moved(here, axis, grid.size(near))
                 if not axis:

@@ -6,23 +6,25 @@ The chances are rough. They only choose which runs are made ahead, and never cha
 import math
 from collections import defaultdict, deque
 from collections.abc import Iterator
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
-# The chance that a neighbour is better, by how many sides are known to rise again.
-BETTER = (0.3, 0.5, 0.25)
+# Where no rise is known, the foot is taken to lie within so many strides, and half as far
+# again as the walk has come.
+OPEN_STRIDES = 3
 # The chance that a search which has a cost to beat does not give up when it might.
 GOES_ON = 0.5
 NEGLIGIBLE = 0.005
 
 
-@cache
+@lru_cache(4096)
 def downhill(
-    stride: int, finest: int, below: float, above: float, may_give_up: bool = False
+    stride: int, finest: int, below: float, above: float, may_give_up: bool = False, come: int = 0
 ) -> list[tuple[float, int]]:
     """The chance of each offset that `Search.descend` may try, the likeliest first.
 
-    The nearest sizes that are known to be no better lie `below` and `above` steps from the best.
+    The nearest sizes that are known to be no better lie `below` and `above` steps from the best,
+    which has `come` so many steps from the start.
     """
     chances: dict[int, float] = defaultdict(float)
     paths = [(1.0, 0, stride, below, above)]
@@ -33,16 +35,25 @@ def downhill(
         if step >= max(down, up):
             paths.append((chance * (GOES_ON if may_give_up else 1.0), at, step // 2, down, up))
             continue
-        moves = chance * BETTER[(down < math.inf) + (up < math.inf)]
+        far = OPEN_STRIDES * step + abs(come + at) / 2
+        room_down, room_up = (far if side == math.inf else side for side in (down, up))
         if step < down:
+            moves = chance * (room_down - step) / (room_down + min(room_up, far))
             chances[at - step] += chance
             paths.append((moves, at - step, step, down - step, step))
             paths.append((chance - moves, at, step, step, up))
         else:
+            moves = chance * (room_up - step) / (room_up + room_down)
             chances[at + step] += chance
             paths.append((moves, at + step, step, step, up - step))
             paths.append((chance - moves, at, step, down, step))
     return sorted(((min(chance, 1.0), offset) for offset, chance in chances.items()), reverse=True)
+
+
+def climbing(near: list[tuple[float, int]], rise: int) -> list[tuple[float, int]]:
+    """The same for a walk that has not passed yet: the offsets `near`, or else ever higher ones."""
+    higher = [(0.5**count, (2**count - 1) * rise) for count in range(1, 5)]
+    return sorted([*higher, *((chance / 2, offset) for chance, offset in near)], reverse=True)
 
 
 class Bracket(NamedTuple):

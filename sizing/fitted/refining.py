@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from bessgym.envs.advance import advance, begin
+from bessgym.envs.advance import advance_all, begin_all
 from bessgym.envs.simulate import Run
 from bessgym.policies.learned.network import Network
 from bessgym.records import Floats, Floats32
@@ -41,18 +41,20 @@ class Refiner:
 
     def measure(self, population: Floats32, sizes: Sequence[Size]) -> Floats:
         """The cost and the shortfall of each row of weights, at its size."""
-        task, fitting, found = self.task, self._fitting, []
+        task, fitting = self.task, self._fitting
         packed = self._network.packed(population, self._rule, task)
-        for member, size in enumerate(sizes):
-            runs = []
-            for aged in fitting.sizes(size):
-                controller = copy(self._like)
-                controller.params = packed[member : member + 1]
-                controller.memory, state = self._like.memory.copy(), begin(task, aged)
-                taken = advance(task, state, controller, 0, task.total_steps)
-                runs.append(Run(task, self._network, aged, state, *taken))
-            found.append((fitting.cost(runs), max(map(fitting.shortfall, runs))))
-        return np.array(found)
+        designs = [(i, aged) for i, size in enumerate(sizes) for aged in fitting.sizes(size)]
+        controllers = [copy(self._like) for _ in designs]
+        for controller, (member, _) in zip(controllers, designs, strict=True):
+            controller.params = packed[member : member + 1]
+            controller.memory = self._like.memory.copy()
+        states = begin_all(task, [aged for _, aged in designs])
+        taken, rewards = advance_all(task, states, controllers, 0, task.total_steps)
+        runs: list[list[Run]] = [[] for _ in sizes]
+        for place, (member, aged) in enumerate(designs):
+            end = states[place : place + 1], int(taken[place]), float(rewards[place])
+            runs[member].append(Run(task, self._network, aged, *end))
+        return np.array([(fitting.cost(own), max(map(fitting.shortfall, own))) for own in runs])
 
     def step(
         self,

@@ -8,6 +8,9 @@ import rainflow
 
 import bessgym
 from bessgym import Site
+from bessgym.envs import control
+from bessgym.envs.simulate import run_sizes
+from bessgym.policies.catalogue import as_policy
 from bessgym.policies.lp.wear import Layers, tangents
 from bessgym.policies.microgrid.lp.bound import lcoe_bound
 from bessgym.policies.microgrid.lp.program import IslandProgram, Storage
@@ -209,3 +212,21 @@ def test_no_policy_beats_the_bound_at_its_own_size(settings):
 
 def test_the_bound_is_infinite_where_no_size_can_reach_the_hours():
     assert lcoe_bound(daily(island_hours=12 * 365), 90).lcoe_per_mwh == math.inf
+
+
+@pytest.mark.parametrize("planner", ["opc2", "opc2-causal"])
+def test_planning_sizes_side_by_side_ends_where_each_plan_replays_to(planner, monkeypatch):
+    task = make_task("microgrid", None, {"years": 4})
+    policy, sizes = as_policy(planner, task), [Size(kwh) for kwh in (0, 300, 4000, 6000, 20_000)]
+    together = run_sizes(task, policy, sizes)
+    stopped = run_sizes(task, policy, sizes, stop_on_failure=True)
+    assert [run.feasible for run in stopped] == [run.feasible for run in together]
+    assert stopped[1].steps == len(task.year_rows(0))
+    assert stopped[-1].metrics == together[-1].metrics
+    monkeypatch.setattr(control, "LANES", 1)
+    for run, narrow in zip(together, run_sizes(task, policy, sizes), strict=True):
+        replayed = run_sizes(task, policy, [run.size], traced=True)[0]
+        assert run.metrics == narrow.metrics
+        assert run.metrics == replayed.metrics | {
+            "reward": pytest.approx(replayed.metrics["reward"])
+        }
