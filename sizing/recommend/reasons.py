@@ -142,6 +142,7 @@ def value_map(found: Appraisal, designs: Designs) -> list[Appraisal]:
     powers = [_times(size.power_kw or 0.0, factor) for factor in MAP_FACTORS]
     tried = {size, *(designs.design(size, kwh, kw) for kwh in energies for kw in powers)}
     on_grid = [each for each in tried if each.power_kw in (*powers, size.power_kw)]
+    on_grid.sort(key=repr)  # a set's order differs from process to process
     with expecting():
         return [*in_turn([partial(found.appraiser.in_full, found.policy, s) for s in on_grid])]
 
