@@ -133,16 +133,16 @@ def _act_lane_by_lane(obs: Any, lane: Lane, seen: Records, seen_at: int, seen_by
         lane.action = call_at(lane.callback_at, lane.params_at, lane.memory_at, own_at)
 
 
-def run_program(task: Task[Any]) -> Program | None:
-    return _task_program(
-        _run_lanes, task.kernels, task.spec.dtype, task.rows.dtype, bool(task.climate)
-    )
+def run_program(task: Task[Any], afresh: bool = False) -> Program | None:
+    return _task_program(_run_lanes, *_form(task), afresh)
 
 
 def step_program(task: Task[Any]) -> Program | None:
-    return _task_program(
-        _step_lanes, task.kernels, task.spec.dtype, task.rows.dtype, bool(task.climate)
-    )
+    return _task_program(_step_lanes, *_form(task), False)
+
+
+def _form(task: Task[Any]) -> tuple[Kernels, np.dtype[Any], np.dtype[Any], bool]:
+    return task.kernels, task.spec.dtype, task.rows.dtype, task.climate is not None
 
 
 @cache
@@ -152,6 +152,7 @@ def _task_program(
     spec: np.dtype[Any],
     row: np.dtype[Any],
     has_climate: bool,
+    afresh: bool,
 ) -> Program | None:
     if not kernels.in_lanes:
         return None
@@ -167,7 +168,9 @@ def _task_program(
         )
     lane, obs = (Block(kind.dtype(), handed_on=True) for kind in (Lane, kernels.observation))
     plant, plans = (Shared(spec), state, Shared(row), climate), Shared(np.dtype(np.float32))
-    return program_or_none(function, (*plant, Shared(Stretch.dtype()), lane, int, int, plans, obs))
+    return program_or_none(
+        function, (*plant, Shared(Stretch.dtype()), lane, int, int, plans, obs), afresh
+    )
 
 
 @cache

@@ -25,6 +25,7 @@ from bessgym.simd.blocks import (
     layout_of,
     move_lane,
     new_blocks,
+    offset_of,
     prefetch,
     words_of,
 )
@@ -46,6 +47,8 @@ def sub_envs_of(
 
 
 class LaneSubEnvs(SubEnvs):
+    _everyone: Ints
+
     def _bind(self) -> None:
         if hasattr(self, "_blocks"):
             self._copy_out(self._everyone)
@@ -56,7 +59,7 @@ class LaneSubEnvs(SubEnvs):
         # Each step needs a row to act on and the next to observe, which the step after acts on.
         self._rows = [new_blocks(task.rows.itemsize, blocks) for _ in range(2)]
         self._spare = new_blocks(SubEnvLane.dtype().itemsize), new_blocks(self.obs.itemsize)
-        self._now_at = self.states.dtype.fields["now"][1]  # type: ignore[index]
+        self._now_at = offset_of(self.states.dtype, "now")
         self._steps: list[Callable[[], int]] = []
         self._copy_in(np.arange(blocks * LANES))
 
@@ -93,7 +96,7 @@ class LaneSubEnvs(SubEnvs):
         if restarting is None:
             return ended
         self.reset(chosen=restarting)
-        return np.count_nonzero(self.truncated)
+        return int(np.count_nonzero(self.truncated))
 
     def _bound_step(self, rows: np.ndarray, next_rows: np.ndarray) -> Callable[[], int]:
         task, (lane, obs) = self.task, self._spare
@@ -120,9 +123,8 @@ class LaneSubEnvs(SubEnvs):
         return self.last_info(sub_env)
 
     def episode_info(self) -> dict[str, np.ndarray]:
-        battery, start = self.states.dtype.fields["battery"][:2]  # type: ignore[index]
         for name in ("soc", "soh"):  # the others stay as they are through an episode
-            first = LANES * (start + battery.fields[name][1])
+            first = LANES * offset_of(self.states.dtype, "battery", name)
             values = self._blocks[:, first : first + LANES * 8].view(np.float64)
             self.states["battery"][name] = values.reshape(-1)[: len(self.records)]
         return super().episode_info()

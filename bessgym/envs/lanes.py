@@ -11,7 +11,7 @@ from bessgym.envs.control import Compiled, Playback
 from bessgym.envs.lane_loops import Lane, Stretch, callback_program, policy_program, run_program
 from bessgym.records import Ints, Records
 from bessgym.simd import LANES
-from bessgym.simd.blocks import Words, layout_of, move_lane, new_blocks, words_of
+from bessgym.simd.blocks import Words, layout_of, move_lane, new_blocks, offset_of, words_of
 from bessgym.simd.program import Block, Program, address_of, addresses_of
 from bessgym.tasks.base import Task
 
@@ -100,7 +100,7 @@ class _Runs:
 
     def __init__(self, parts: dict[str, Records], shared: tuple[str, ...]) -> None:
         kinds = tuple((name, part.dtype) for name, part in parts.items())
-        self._dtype: Any = _bundle(kinds)
+        self._dtype = _bundle(kinds)
         self._layout = layout_of(self._dtype, tuple(f"params.{name}" for name in shared))
         self._records = np.zeros(len(parts["lane"]), self._dtype)
         self._block = new_blocks(self._dtype.itemsize)[0]
@@ -108,23 +108,22 @@ class _Runs:
             self._bytes_of(name)[:] = _bytes(part)
         for name in shared:
             values = np.ascontiguousarray(parts["params"][name][0]).reshape(-1).view(np.uint8)
-            start = LANES * (self._offset("params") + self._dtype["params"].fields[name][1])
+            start = LANES * offset_of(self._dtype, "params", name)
             self._block[start : start + len(values)] = values
 
-    def _offset(self, name: str) -> int:
-        return self._dtype.fields[name][1]
-
     def _bytes_of(self, name: str) -> np.ndarray:
-        return _bytes(self._records)[:, self._offset(name) :][:, : self._dtype[name].itemsize]
+        return _bytes(self._records)[:, offset_of(self._dtype, name) :][
+            :, : self._dtype[name].itemsize
+        ]
 
     def block_at(self, name: str) -> int:
-        return address_of(self._block) + LANES * self._offset(name)
+        return address_of(self._block) + LANES * offset_of(self._dtype, name)
 
     def copy_back(self, name: str, records: Records) -> None:
         _bytes(records)[:] = self._bytes_of(name)
 
     def take(self, program: Program, arguments: Ints, stretch: Records, steps: int) -> None:
-        alive_at = self._offset("lane") + self._dtype["lane"].fields["alive"][1]
+        alive_at = offset_of(self._dtype, "lane", "alive")
         memory = words_of(self._records), words_of(self._block)
         order = np.arange(len(self._records))
         _take_turns(program, arguments, stretch, steps, self._layout, *memory, alive_at, order)

@@ -247,7 +247,7 @@ def sweep(
         for name, values in given.items()
         if isinstance(values, Iterable)
         and not isinstance(values, str)
-        and getattr(values, "ndim", 1)
+        and getattr(values, "shape", None) != ()
     }
     if len(lengths := {len(values) for values in lists.values()}) != 1 or 0 in lengths:
         found = ", ".join(f"{len(values)} for {name}" for name, values in lists.items())

@@ -29,6 +29,11 @@ def new_blocks(itemsize: int, count: int = 1) -> np.ndarray:
     return spare[first : first + size].reshape(count, -1)
 
 
+def offset_of(dtype: Any, *path: str) -> int:
+    """Where a field lies in a record, in bytes."""
+    return dtype.fields[path[0]][1] + offset_of(dtype[path[0]], *path[1:]) if path else 0
+
+
 def words_of(memory: np.ndarray) -> Words:
     flat = memory.view(np.uint8).reshape(-1)
     return flat, flat.view(np.uint32), flat.view(np.uint64)

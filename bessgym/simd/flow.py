@@ -49,7 +49,7 @@ class Flow(Memory):
             results.append(self.names)
             self.mask = outer
         self.names = _merged(
-            *results, lambda first, second: self._selected(condition, first, second)
+            results[0], results[1], lambda first, second: self._selected(condition, first, second)
         )
 
     def _selected(self, condition: Number, first: Any, second: Any) -> Any:

@@ -91,10 +91,12 @@ def vectorised(function: Any, parameters: Sequence[Any], afresh: bool = False) -
     return program
 
 
-def program_or_none(function: Any, parameters: Sequence[Any]) -> Program | None:
+def program_or_none(
+    function: Any, parameters: Sequence[Any], afresh: bool = False
+) -> Program | None:
     """The same, or None where each run must go alone, which is slower but gives the same."""
     try:
-        return vectorised(function, parameters)
+        return vectorised(function, parameters, afresh)
     except NotVectorisable as error:
         logging.getLogger(__name__).info("%s runs in no lanes: %s", function.__name__, error)
         return None

@@ -25,7 +25,7 @@ def tree_of(code: CodeType) -> ast.FunctionDef:
     tree, codes = _parsed(text)
     for node in ast.walk(tree) if code in codes else ():
         if isinstance(node, ast.FunctionDef) and node.name == code.co_name:
-            first_line = min(each.lineno for each in (node, *node.decorator_list))
+            first_line = min([node.lineno, *(each.lineno for each in node.decorator_list)])
             if first_line == code.co_firstlineno:
                 return node
     raise NotVectorisable(

@@ -7,12 +7,12 @@ from typing import Annotated
 import typer
 
 from bessgym.errors import InputError, unknown_name
-from bessgym.experiments.benchmarks import cores, reader
+from bessgym.experiments.benchmarks import assembly, cores, reader
 from bessgym.experiments.benchmarks.timing import Peers
 from bessgym.experiments.cli.console import print_table, tell
 from bessgym.registry import TASKS
 
-MEASURES = {"reader": reader.measure, "cores": cores.measure}
+MEASURES = {"reader": reader.measure, "cores": cores.measure, "assembly": assembly.measure}
 for entry in TASKS.values():
     MEASURES |= entry.load("benchmarks", {})
 NAMES = sorted(MEASURES)
@@ -24,9 +24,12 @@ def command(
         "../shared/peers"
     ),
     python: Annotated[str, typer.Option(help="A Python that has the peers.")] = sys.executable,
+    earlier: Annotated[
+        Path | None, typer.Option(help="An earlier checkout, whose studies are timed too.")
+    ] = None,
 ) -> None:
     """Time bessgym and comparable tools back to back, as CPU time on one core."""
-    rows, others = [], Peers(peers, python)
+    rows, others = [], Peers(peers, python, earlier)
     for name in names or NAMES:
         if name not in NAMES:
             raise unknown_name("benchmark", name, NAMES)

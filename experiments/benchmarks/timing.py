@@ -90,12 +90,20 @@ def fresh_command(*arguments: str) -> dict[str, float]:
     return fresh_process(f"import sys; sys.argv[1:] = {list(arguments)}; {run}")
 
 
-def sample_study(task: str, *warm_up: str) -> Iterator[Ratio]:
-    """The time and memory of `size` on a task's sample, after a shorter run that may compile."""
-    fresh_command("size", task, *warm_up)
-    study = fresh_command("size", task, "--workers", "1")
+def sample_study(peers: "Peers", task: str) -> Iterator[Ratio]:
+    """The time and memory of `size` on a task's sample, after a first run that may compile."""
+    _, study = (fresh_command("size", task, "--workers", "1") for _ in range(2))
     yield Ratio.of_limit(f"size {task}, on the sample", study["cpu_s"], 60, "s")
     yield Ratio.of_limit("its peak memory", study["peak_gb"], 1, "GB")
+    if peers.earlier:
+        if not (peers.earlier / "bessgym" / "__main__.py").is_file():
+            raise InputError(f"{peers.earlier} has no bessgym in it. Give --earlier a checkout.")
+        code = (
+            f"import runpy, sys; sys.path.insert(0, {str(peers.earlier)!r});"
+            f"sys.argv[1:] = ['size', {task!r}]; runpy.run_module('bessgym', run_name='__main__')"
+        )
+        _, before = (fresh_process(code) for _ in range(2))
+        yield Ratio.of_times("the same", study["cpu_s"], "earlier", before["cpu_s"], 1 / 3)
 
 
 @dataclass
@@ -104,10 +112,18 @@ class Peers:
 
     folder: Path
     python: str
+    earlier: Path | None = None
+    """A checkout of an earlier bessgym."""
 
     def run(self, script: str, *arguments: str) -> dict[str, Any]:
         """The script's line, with `cpu_s` for all its steps added."""
-        command = [self.python, "-B", str(self.folder / f"time_{script}.py"), *arguments]
+        output = self.output("-B", str(self.folder / f"time_{script}.py"), *arguments)
+        line = json.loads(output.strip().splitlines()[-1])
+        return line | {"cpu_s": line["us_per_step"] * line["steps"] / 1e6}
+
+    def output(self, *arguments: str) -> str:
+        """What the peers' Python prints."""
+        command = [self.python, *arguments]
         try:
             done = subprocess.run(command, capture_output=True, text=True, check=False)
         except OSError as error:
@@ -118,8 +134,7 @@ class Peers:
         if done.returncode:
             cause = done.stderr.strip().splitlines()[-1:]
             raise InputError(f"{' '.join(command)} failed: {cause}. Check --peers and --python.")
-        line = json.loads(done.stdout.strip().splitlines()[-1])
-        return line | {"cpu_s": line["us_per_step"] * line["steps"] / 1e6}
+        return done.stdout
 
     def simses_ns(self) -> float:
         """What a step of simses takes."""

@@ -1,13 +1,11 @@
 """The bill task's speed, on its sample."""
 
 import json
-import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from bessgym.envs.simulate import simulate
-from bessgym.errors import InputError
 from bessgym.experiments.benchmarks.timing import Peers, Ratio, cpu_s, sample_study
 from bessgym.site.samples import sample
 from bessgym.tasks.base import make_task
@@ -20,14 +18,11 @@ def measure(peers: Peers) -> Iterator[Ratio]:
     with TemporaryDirectory() as folder:
         load = Path(folder, "load.json")
         load.write_text(json.dumps(task.rows["load_kw"].tolist()))
-        command = [peers.python, "-P", str(Path(__file__).with_name("pysam_year.py")), str(load)]
-        done = subprocess.run(command, capture_output=True, text=True, check=False)
-    if done.returncode:
-        raise InputError(f"PySAM failed: {done.stderr.strip().splitlines()[-1:]}. Check --python.")
-    peer_ns = 1e9 * float(done.stdout) / len(task.rows)
+        command = ["-P", str(Path(__file__).with_name("pysam_year.py")), str(load)]
+        peer_ns = 1e9 * float(peers.output(*command)) / len(task.rows)
     for what, bound in (("a year, from a built task", task), ("a year, from a Site", "bill")):
         ours_s = cpu_s(lambda t=bound: simulate(t, "peak-shaving", site, **size).metrics)  # type: ignore[misc, arg-type]
         yield Ratio.of_steps(what, 1e9 * ours_s / len(task.rows), "PySAM", peer_ns, 200)
 
 
-BENCHMARKS = {"bill": measure, "bill-study": lambda peers: sample_study("bill")}
+BENCHMARKS = {"bill": measure, "bill-study": lambda peers: sample_study(peers, "bill")}

@@ -10,7 +10,7 @@ from bessgym.sizing.building.probabilistic import estimate
 def measure(peers: Peers) -> Iterator[Ratio]:
     site = sample("building")
     yield Ratio.of_limit("the probabilistic method", cpu_s(lambda: estimate(site)), 1, "s")
-    yield from sample_study("building")
+    yield from sample_study(peers, "building")
 
 
 BENCHMARKS = {"building": measure}

@@ -23,7 +23,7 @@ def measure(peers: Peers) -> Iterator[Ratio]:
     peer_s = 2 * MINUTES_A_YEAR * peers.simses_ns() / 1e9
     ours_s = cpu_s(lambda: Grid.search(task, sizes_kwh).to_dict(), 1, warm=False)
     yield Ratio.of_times("30 × 11 sizes and d, a year", ours_s, "simses, two years", peer_s, 1)
-    yield from sample_study("firming", "--min-kwh", "50", "--max-kwh", "60")
+    yield from sample_study(peers, "firming")
 
 
 BENCHMARKS = {"firming": measure}

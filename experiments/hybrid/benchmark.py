@@ -34,7 +34,7 @@ def measure(peers: Peers) -> Iterator[Ratio]:
         what = f"800 half-cycles to 1e-6, {name}"
         yield Ratio.of_times(what, short_s, "a year of simses", year_s, 0.25)
         yield Ratio.of_times(f"8000 half-cycles, {name}", long_s, "800:", short_s, 25)
-    yield from sample_study("hybrid")
+    yield from sample_study(peers, "hybrid")
 
 
 BENCHMARKS = {"hybrid": measure}

@@ -24,7 +24,7 @@ def measure(peers: Peers) -> Iterator[Ratio]:
     run_s = cpu_s(lambda: simulate(task, "opc1", capacity_kwh=2000).metrics, 11)
     ours_ns = 1e9 * run_s / task.total_steps
     yield Ratio.of_steps("simulate microgrid, per step", ours_ns, "microgrids", peer_ns, 20)
-    yield from sample_study("microgrid", "--set", "years=1", "--max-kwh", "4000")
+    yield from sample_study(peers, "microgrid")
 
 
 BENCHMARKS = {"microgrid": measure}

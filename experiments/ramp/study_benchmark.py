@@ -1,25 +1,34 @@
-"""The whole ramp study, over one year and over ten."""
+"""The whole ramp study, over one year and over twenty."""
 
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from bessgym.experiments.benchmarks.timing import Peers, Ratio, fresh_command, peer_site
-from bessgym.site.site import Site
+from bessgym.experiments.benchmarks.timing import (
+    Peers,
+    Ratio,
+    fresh_command,
+    fresh_process,
+    peer_site,
+)
 
 
 def measure(peers: Peers) -> Iterator[Ratio]:
-    site = peer_site(peers)
+    """Each is a process of its own on one core, which imports bessgym and reads the file."""
     with tempfile.TemporaryDirectory() as folder:
-
-        def study(of: Site) -> dict[str, float]:
-            file = Path(folder, "pv.parquet")
-            of.frame.to_parquet(file)
-            return fresh_command("size", "ramp", str(file), "--rated-kw", "1000", "--workers", "1")
-
-        study(site.rows(0, 20_160))  # compiles whatever is not yet cached
+        file = str(Path(folder, "pv.parquet"))
+        peer_site(peers).frame.to_parquet(file)
+        study = "size", "ramp", file, "--rated-kw", "1000", "--workers", "1"
+        fresh_command(*study)  # compiles whatever is not yet cached
         peer_s = peers.run("pysam", "smoother")["cpu_s"]
-        one, ten = study(site), study(peer_site(peers, 10))
-    yield Ratio.of_times("size ramp, one year", one["cpu_s"], "PySAM's smoother", peer_s, 0.25)
+        rows = fresh_process(
+            "import bessgym; from bessgym.sizing import size;"
+            f"size('ramp', bessgym.read({file!r}, rated_kw=1000), workers=1).table"
+        )
+        one, twenty = fresh_command(*study), fresh_command(*study, "--set", "years=20")
+    peer = "PySAM's smoother"
+    yield Ratio.of_times("the table of a ramp year", rows["cpu_s"], peer, peer_s, 0.1)
+    yield Ratio.of_times("size ramp, with its recommendation", one["cpu_s"], peer, peer_s, 0.2)
     yield Ratio.of_limit("its peak memory", one["peak_gb"], 1, "GB")
-    yield Ratio.of_times("size ramp, ten years", ten["cpu_s"], "one year", one["cpu_s"], 12)
+    yield Ratio.of_times("the same with years=20", twenty["cpu_s"], "one year", one["cpu_s"], 4)
+    yield Ratio.of_limit("its peak memory", twenty["peak_gb"], 1, "GB")
