@@ -29,7 +29,8 @@ class MPC(Mpc):
 
     Prices that are not yet published repeat those of the day before. A month's peak is taken to
     reach at least the level that the battery could have held in the last 14 days. Between plans,
-    the battery keeps the import below the planned peaks.
+    the battery keeps the import below the planned peaks. A forecast sees no cost in refilling late,
+    but an unforeseen peak would, so under a demand charge it refills as early as that is free.
     """
 
     task_name, task_settings = "bill", RAW_POWER
@@ -68,6 +69,7 @@ class _Planner:
         value = float(np.median(stretch.import_per_kwh)) * (steps > self._day)
         store = replace(
             store,
+            prefers_full=bool(stretch.peaks),
             usable_kwh=store.usable_kwh - kept_kwh,
             start_kwh=max(store.start_kwh - kept_kwh, 0.0),
             end_value_per_kwh=max(value, 0.0) * float(np.mean(store.discharge_efficiency)),

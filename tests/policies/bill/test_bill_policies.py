@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import bessgym
+from bessgym.policies.bill.lp import program
 from bessgym.sizing import size
-from cases.bill import metered
+from cases.bill import TARIFF, metered
+from cases.bill import site as evening_site
 
 NO_AGEING = {"battery.cycling": "none", "battery.calendar": "none"}
 LOSSLESS = NO_AGEING | {"battery.converter.efficiency": 1}
@@ -55,6 +57,47 @@ def test_a_daily_peak_is_shaved_by_what_the_battery_holds(policy):
     tariff = {"import_per_kwh": 0.1, "demand_per_kw": 10}
     trace = bessgym.simulate("bill", policy, site, tariff=tariff, capacity_kwh=32, **LOSSLESS).trace
     assert trace["grid_kw"]["2024-06"].max() == pytest.approx(60 - 32 / 2, abs=1)
+
+
+@pytest.mark.parametrize("by_highs", [False, True])
+def test_mpc_refills_early_and_so_meets_a_peak_that_it_did_not_foresee(by_highs, monkeypatch):
+    if by_highs:
+        monkeypatch.setattr(program, "_has_levels", lambda *_: False)
+    hour = np.arange(14 * 24) % 24
+    load_kw = 20.0 + 40 * np.isin(hour, (17, 18))
+    load_kw[11 * 24 + np.array([1, 2])] = 60
+    tariff, site = (
+        {"import_per_kwh": 0.1, "demand_per_kw": 10},
+        metered(load_kw, "2024-05-23", 3600),
+    )
+    policy = "mpc(reserve=0,replan_h=1)"
+    trace = bessgym.simulate("bill", policy, site, tariff=tariff, capacity_kwh=32, **LOSSLESS).trace
+    assert trace["soc"]["2024-06-03 00:00"] == pytest.approx(1)
+    assert trace["storage_kw"]["2024-06-03 01:00"] > 5
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"battery.cycling.cycle_life": 1500},
+        {"battery.cycling.cycle_life": 300, "battery.self_discharge_per_month": 0.2},
+        {"battery_export": True, "export_limit_kw": 10, "import_limit_kw": 55},
+        {"grid_charging": False},
+        {"tariff": TARIFF | {"tou_demand": [{"per_kw": 12, "hours": "18:00-20:00"}]}},
+    ],
+    ids=lambda settings: ",".join(settings),
+)
+def test_passes_under_levels_earn_what_highs_earns(settings, monkeypatch):
+    def earned():
+        given = {"tariff": TARIFF, "capacity_kwh": 60, "power_kw": 25} | settings
+        return bessgym.simulate("bill", "lp", evening_site(), **given).metrics["reward"]
+
+    with monkeypatch.context() as patch:
+        patch.delattr(program, "_by_highs")
+        by_levels = earned()
+    monkeypatch.setattr(program, "_has_levels", lambda *_: False)
+    assert by_levels == pytest.approx(earned(), rel=2e-4)
 
 
 def test_the_study_buys_what_pays_and_tells_what_foresight_would_buy():
