@@ -111,8 +111,8 @@ class _Planner:
         program = self._battery.program(task, net_kw, storage)
         start_kwh = max(soc - settings.battery.soc_min, 0) * storage.capacity_kwh
         every_hour = self._steps * task.step_h
-        program.solve(storage, every_hour, self._kwh_per_fade, start_kwh, kwh_per_hour=price)
-        costs = program.cover_costs()
+        program.on_highs.solve(storage, every_hour, self._kwh_per_fade, start_kwh, price)
+        costs = program.on_highs.cover_costs()
         if self._mpc.foresight:
             return costs
         # The past tells how scarce energy is, but not when it will be.

@@ -71,7 +71,7 @@ def lcoe_bound(
 
     The converter has `power_kw`, as far as the cells give it, or else all that they give.
     """
-    programs = YearPrograms(task), YearPrograms(task)
+    programs = YearPrograms(task)
     by_time = isinstance(task.settings.battery.calendar, ShelfLife)
 
     @cache
@@ -81,7 +81,7 @@ def lcoe_bound(
         cycling = [_levels(programs, year, battery) for year in years]
         if not by_time:
             return [cycling]
-        return [cycling, [_on_shelf(programs[1], y, battery, cycling[y]) for y in years]]
+        return [cycling, [_on_shelf(programs, y, battery, cycling[y]) for y in years]]
 
     def entry(low: float, high: float) -> tuple[float, float, float]:
         battery = Installed.of(task, Size(high, power_kw=power_kw), relaxed=True)
@@ -123,25 +123,23 @@ def _free_kwh(task: MicrogridTask, storage: Storage) -> tuple[float, float]:
     return storage.capacity_kwh, storage.capacity_kwh * task.settings.battery.soc_start
 
 
-def _levels(
-    programs: tuple[YearPrograms, YearPrograms], year: int, battery: Installed
-) -> list[_Year]:
-    """A year at each level of health, best first. Each objective keeps its own warm start."""
-    task = programs[0].task
+def _levels(programs: YearPrograms, year: int, battery: Installed) -> list[_Year]:
+    """A year at each level of health, best first."""
+    task = programs.task
     hours = task.required_hours(year)
     price = kwh_per_fade(task, battery.nameplate_kwh, task.plant_lcoe_per_mwh)
     found: list[_Year] = []
     for soh in _healths(task):
-        (gentlest, storage), (richest, _) = (each.at(year, battery, soh) for each in programs)
+        program, storage = programs.at(year, battery, soh)
         free_kwh = _free_kwh(task, storage)
-        least = gentlest.solve(storage, hours, None, *free_kwh)
+        least = program.solve(storage, hours, None, *free_kwh)
         if least.shortfall_h > 1e-6:
             return found + [_Year(math.inf)] * (HEALTH_LEVELS - len(found))
-        priced = richest.solve(storage, hours, price, *free_kwh)
+        priced = program.solve(storage, hours, price, *free_kwh)
         # Layers charge a whole cycle for a discharge whose recharge may never come.
         unpaid = float(storage.layers.width @ storage.layers.wear) / 2
         at_no_fade = priced.added_kwh - price * (priced.fade - unpaid)
-        most_kwh = richest.most_added_kwh(storage, sum(free_kwh))
+        most_kwh = program.most_added_kwh(storage, sum(free_kwh))
         found.append(_Year(least.fade - unpaid, price, at_no_fade, most_kwh))
     return found
 

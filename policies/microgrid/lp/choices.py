@@ -9,12 +9,16 @@ plain windows of each depth are choices too.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
+from bessgym.envs.advance import advance_all
+from bessgym.envs.control import Playback
 from bessgym.policies.microgrid.lp.years import Installed, YearPrograms, kwh_per_fade
-from bessgym.policies.microgrid.rules import DEPTHS, depth_action, last_island_hours, play_year
+from bessgym.policies.microgrid.rules import DEPTHS, depth_action, last_island_hours
 from bessgym.records import Floats32, Records
+from bessgym.tasks.microgrid.task import MicrogridTask
 
 # Choices are made for this many levels of health, and serve any health within their own.
 HEALTH_LEVELS = 3
@@ -31,6 +35,13 @@ class _Choice:
     actions: Floats32
     counted_kwh: float
     fade: float
+
+
+def play_all(task: MicrogridTask, state: Records, year: int, ways: list[Floats32]) -> Records:
+    """The states after a year's rows under each of `ways`."""
+    rows, states = task.year_rows(year), state.repeat(len(ways))
+    advance_all(task, states, [Playback(way) for way in ways], rows.start, len(rows))
+    return states
 
 
 class YearChoices:
@@ -62,24 +73,27 @@ class YearChoices:
 
     def _passing(self, state: Records, year: int, level: int, sparing: bool) -> list[_Choice]:
         if (year, level, sparing) not in self._judged:
-            found: list[_Choice] = []
+            windows: list[_Choice | None] = []
             for margin in (0.0, *MARGINS):
                 picks = self._picks(year, level, sparing, margin)
-                if found := [c for each in picks if (c := self._judge(state, year, each))]:
+                judged = self._judge(state, year, picks + WINDOWS * (not margin and not sparing))
+                windows += takewhile(bool, judged[len(picks) :])
+                if any(found := judged[: len(picks)]):
                     break
-            for window in () if sparing else WINDOWS:
-                if not (choice := self._judge(state, year, window)):
-                    break
-                found.append(choice)
-            self._judged[year, level, sparing] = found
+            self._judged[year, level, sparing] = [each for each in found + windows if each]
         return self._judged[year, level, sparing]
 
-    def _judge(self, state: Records, year: int, actions: Floats32) -> _Choice | None:
-        after = play_year(self._task, state, year, actions)
-        if last_island_hours(after) < self._task.required_hours(year):
-            return None
-        fade = after["battery"]["fade"][0] - state["battery"]["fade"][0]
-        return _Choice(actions, after["counted_kwh"][0, state["year"][0]], fade)
+    def _judge(self, state: Records, year: int, ways: list[Floats32]) -> list[_Choice | None]:
+        """Each way through a year, side by side. It is None if it misses the hours."""
+        task, states = self._task, play_all(self._task, state, year, ways)
+        fades = states["battery"]["fade"] - state["battery"]["fade"][0]
+        counted_kwh = states["counted_kwh"][:, state["year"][0]]
+        return [
+            _Choice(way, counted_kwh[place], fades[place])
+            if last_island_hours(states[place : place + 1]) >= task.required_hours(year)
+            else None
+            for place, way in enumerate(ways)
+        ]
 
     def _picks(self, year: int, level: int, sparing: bool, margin: float) -> list[Floats32]:
         """The LP's deficits, fewest first: for the least wear, or the most energy less wear."""

@@ -3,18 +3,18 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, islice, pairwise, repeat
 
 import numpy as np
 
 from bessgym.envs.advance import begin
-from bessgym.envs.control import Playback
+from bessgym.envs.control import LANES, Playback
 from bessgym.envs.simulate import run_sizes
 from bessgym.policies.lp.plan import Optimum
-from bessgym.policies.microgrid.lp.choices import EVERY_DEFICIT, YearChoices
+from bessgym.policies.microgrid.lp.choices import EVERY_DEFICIT, YearChoices, play_all
 from bessgym.policies.microgrid.lp.years import Installed, YearPrograms
-from bessgym.policies.microgrid.rules import BY_REACH, OPC1, first_to_pass
-from bessgym.records import Floats32
+from bessgym.policies.microgrid.rules import BY_REACH, OPC1, last_island_hours
+from bessgym.records import Floats32, Records
 from bessgym.tasks.base import Metrics
 from bessgym.tasks.microgrid.step import MicrogridState
 from bessgym.tasks.microgrid.task import MicrogridTask
@@ -123,11 +123,35 @@ def _played(task: MicrogridTask, size: Size, ways: Callable[..., Iterable[Floats
     """Each year, the first of `ways(state, year)` that reaches the hours."""
     state, years = begin(task, size), []
     for year in range(task.settings.years):
-        actions, state = first_to_pass(task, state, year, ways(state, year))
+        actions, state = _first_to_pass(task, state, year, ways(state, year))
         years.append(actions)
     metrics = task.metrics(MicrogridState.at(state), task.total_steps)
     short_h = float(task.hours_short(metrics["island_hours"]).max())
     return _Plan(years, metrics, (short_h, metrics["lcoe_per_mwh"]))
+
+
+def _first_to_pass(
+    task: MicrogridTask, state: Records, year: int, ways: Iterable[Floats32]
+) -> tuple[Floats32, Records]:
+    """Or else the nearest. One of the first two mostly passes; the others run side by side."""
+    fresh, tried = _each_once(ways), []
+    for count in chain((1, 1), repeat(LANES)):
+        if not (batch := list(islice(fresh, count))):
+            break
+        states = play_all(task, state, year, batch)
+        for place, way in enumerate(batch):
+            tried.append((way, states[place : place + 1]))
+            if last_island_hours(tried[-1][1]) >= task.required_hours(year):
+                return tried[-1]
+    return max(tried, key=lambda trial: last_island_hours(trial[1]))
+
+
+def _each_once(ways: Iterable[Floats32]) -> Iterator[Floats32]:
+    seen: list[Floats32] = []
+    for way in ways:
+        if not any(np.array_equal(way, other) for other in seen):
+            seen.append(way)
+            yield way
 
 
 def _price_is_off(task: MicrogridTask, size: Size, usual: Metrics) -> bool:

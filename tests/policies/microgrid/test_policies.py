@@ -230,3 +230,26 @@ def test_planning_sizes_side_by_side_ends_where_each_plan_replays_to(planner, mo
         assert run.metrics == replayed.metrics | {
             "reward": pytest.approx(replayed.metrics["reward"])
         }
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_greedy_order_finds_the_optimum_that_highs_finds(seed):
+    rng = np.random.default_rng(seed)
+    net_kw = 30 * np.sin(np.cumsum(rng.uniform(0, 0.8, 400))) * rng.random(400) + rng.uniform(-5, 5)
+    program = IslandProgram(net_kw, 0.5, (0.9, 0.95), 0.3, layers=3, relaxed=seed % 2 == 1)
+    layers = Layers(rng.uniform(0.1, 0.3, 3), np.sort(rng.uniform(0.1, 1, 3)) * 1e-3)
+    storage = Storage(rng.uniform(10, 150), rng.uniform(5, 30), rng.uniform(10, 30), layers)
+    hours, start_kwh = program.hours_alone + rng.uniform(10, 70), seed % 3 * 3.0
+    for price in (None, 1200 * storage.capacity_kwh * rng.random()):
+        greedy, exact = (
+            each.solve(storage, hours, price, start_kwh) for each in (program, program.on_highs)
+        )
+        gifted = program.solve(storage, hours, price, start_kwh, gift_kwh=5)
+        nets = [
+            -plan.fade if price is None else plan.added_kwh - price * plan.fade
+            for plan in (greedy, exact, gifted)
+        ]
+        assert greedy.shortfall_h == pytest.approx(exact.shortfall_h, abs=1e-6)
+        assert nets[0] == pytest.approx(nets[1], rel=1e-6)
+        assert greedy.islanded.sum() / 2 + greedy.shortfall_h > hours - program.hours_alone - 1e-6
+        assert gifted.shortfall_h < greedy.shortfall_h or nets[2] >= nets[0] - 1e-9
