@@ -48,8 +48,8 @@ class Store:
 
     @property
     def nbytes(self) -> int:
-        copies = (each for each in self._content if isinstance(each, np.ndarray))
-        return sum(each.nbytes for each in (*copies, *self._entries))
+        copies = (each.nbytes for each in self._content if isinstance(each, np.ndarray))
+        return sum(copies) + sum(entry.nbytes for entry in self._entries)
 
     def find(self, kind: type[T], fits: Callable[[T], bool]) -> T | None:
         for entry in list(self._entries):

@@ -59,7 +59,7 @@ class Team:
     def _urgency(self, place: int) -> tuple[bool, bool, int]:
         """What the recommendation waits for comes first and, within that, what is likely long."""
         candidate, later = self._jobs[place].candidate, bool(self._meanwhile)
-        policy = candidate and candidate.policy
+        policy = candidate.policy if candidate else None
         plans = policy is None or policy.kind in ("mpc", "optimum")
         is_tuned = candidate and candidate.tuned
         tuned = policy.tunables(self._study.task) if is_tuned and isinstance(policy, Rule) else ()
