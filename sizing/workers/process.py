@@ -59,6 +59,7 @@ class Worker:
         raise NotImplementedError
 
     def close(self) -> None:
+        """After `kill`, wait until it is gone."""
         for pipe in (self._requests, self._answers):
             with suppress(OSError):
                 pipe.close()
@@ -72,14 +73,18 @@ class Forked(Worker):
             self._pid = os.fork()
             if not self._pid:
                 try:
-                    self.close()
+                    super().close()
                     serve(answer, heard, told)
                 finally:
                     os._exit(1)
 
     def kill(self) -> None:
-        with suppress(ProcessLookupError, ChildProcessError):  # the program reaps its own children
+        with suppress(ProcessLookupError):
             os.kill(self._pid, signal.SIGKILL)
+
+    def close(self) -> None:
+        super().close()
+        with suppress(ChildProcessError):  # the program reaps its own children
             os.waitpid(self._pid, 0)
 
 
@@ -106,6 +111,9 @@ class Fresh(Worker):
 
     def kill(self) -> None:
         self._process.kill()
+
+    def close(self) -> None:
+        super().close()
         self._process.wait()
 
 

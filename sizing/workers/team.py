@@ -196,8 +196,12 @@ class Team:
 
 
 def _needed_for_advice(jobs: Sequence[Job]) -> list[int]:
+    """With the rows that stand between them, so that all are reported before it starts."""
     first: dict[str, int] = {}
     for place, job in enumerate(jobs):
         if job.candidate and not job.candidate.policy.foresight:
             first.setdefault(job.candidate.name, place)
-    return list(first.values())
+    leading = enumerate(jobs[: max(first.values(), default=-1) + 1])
+    return [
+        at for at, job in leading if not job.candidate or job.candidate.policy.kind != "optimum"
+    ]
