@@ -60,6 +60,12 @@ class LaneSubEnvs(SubEnvs):
         self._rows = [new_blocks(task.rows.itemsize, blocks) for _ in range(2)]
         self._spare = new_blocks(SubEnvLane.dtype().itemsize), new_blocks(self.obs.itemsize)
         self._now_at = offset_of(self.states.dtype, "now")
+        # NumPy reads these at every step, and is slow to pick a field out of records.
+        self._columns = {
+            name: self.records[name].copy() for name in ("reward", "truncated", "position")
+        }
+        self.rewards, self.truncated, self._positions = self._columns.values()
+        self._sites = self._sites.copy()
         self._steps: list[Callable[[], int]] = []
         self._copy_in(np.arange(blocks * LANES))
 
@@ -79,6 +85,8 @@ class LaneSubEnvs(SubEnvs):
 
     def reset(self, options: Mapping[str, Any] | None = None, chosen: Flags | None = None) -> None:
         super().reset(options, chosen)
+        for name, column in self._columns.items():
+            column[:] = self.records[name]
         padded = np.ones(len(self._blocks) * LANES, np.bool_)
         if chosen is not None:
             padded[: len(chosen)], padded[len(chosen) :] = chosen, chosen[-1]
@@ -108,6 +116,7 @@ class LaneSubEnvs(SubEnvs):
             (first, np.array([blocks.strides[0] for blocks in moving]), first.copy()),
             self.episodes,
             self.records,
+            tuple(self._columns.values()),
             self.actions,
             lane.view(np.float64).reshape(-1, LANES),
             _transfer(task.rows, next_rows),
@@ -170,6 +179,7 @@ def _step_blocks(
     addresses: tuple[Ints, Ints, Ints],
     episodes: Records,
     sub_envs: Records,
+    columns: tuple[Floats, Flags, Ints],
     actions: Floats32,
     lane_fields: Floats,
     rows: Transfer,
@@ -193,11 +203,20 @@ def _step_blocks(
             lane_fields[2, lane] = (sub_env.row or episodes[0].stop_row) - 1
             read_row(rows[1], sub_env.row * rows[2], rows[3], block * strides[1], lane)
             # The processor cannot foresee so many streams, and would wait for each.
-            prefetch(rows[1][0], (sub_env.row + 2) * rows[2] - 1)
+            coming = sub_envs[np.uint64(min(first + lane + LANES, last))].row + 1
+            prefetch(rows[1][0], coming * rows[2])
+            prefetch(rows[1][0], (coming + 1) * rows[2] - 1)
         for place in range(len(strides)):
             arguments[place] = first_addresses[place] + block * strides[place]
         program(arguments.ctypes)
         for lane in range(count):
-            ended += count_step(sub_envs[first + lane], lane_fields[1, lane])
+            i = np.uint64(first + lane)
+            sub_env = sub_envs[i]
+            ended += count_step(sub_env, lane_fields[1, lane])
+            columns[0][i], columns[1][i], columns[2][i] = (
+                sub_env.reward,
+                sub_env.truncated,
+                sub_env.position,
+            )
             write_obs(obs[1], (first + lane) * obs[2], obs[3], 0, lane)
     return ended

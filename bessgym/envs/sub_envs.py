@@ -130,12 +130,14 @@ class SubEnvs:
     def kept_infos(self, stepped: Flags) -> Callable[[], dict[str, np.ndarray]]:
         """The same, with the time at which the step began, and its constraint cost."""
         reports, tasks, clock = self.kept_reports(), self.tasks, self._clock
-        sites, positions = self._sites.copy(), self._positions - stepped
+        sites, positions = self._sites.copy(), self._positions.copy()
+
+        back = stepped.copy()
 
         def infos() -> dict[str, np.ndarray]:
             fields = reports()
             return fields | {
-                "time": clock.at(sites, positions),
+                "time": clock.at(sites, positions - back),
                 "cost": _costs(tasks, sites, fields),
             }
 

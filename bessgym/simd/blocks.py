@@ -137,7 +137,7 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
         pointer, word = builder.gep(data, [arguments[1]]), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [pointer, word(0), word(2), word(1)])
+        builder.call(function, [pointer, word(0), word(3), word(1)])
 
     return types.none(array, types.int64), emit
 
