@@ -6,23 +6,27 @@ Those periods run alone, so they only screen: a trial of all the data confirms e
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import compress, islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bessgym.envs import control
 from bessgym.envs.advance import advance_all, begin
-from bessgym.envs.control import Policy
-from bessgym.records import Records
+from bessgym.envs.control import Controller, Policy
+from bessgym.records import Floats, Records
 from bessgym.sizing.ahead import run_one
 from bessgym.sizing.search import GRID_RATIO, SizeGrid
 from bessgym.sizing.walks import Bracket
-from bessgym.tasks.base import Task
+from bessgym.storage.ageing import Cycling
+from bessgym.tasks.base import Task, TaskSpec
 from bessgym.tasks.size import Size
+from bessgym.units import DAY_S
 
 # A shorter period takes less time to run than to set up, so lanes would save nothing.
 LEAST_STEPS_IN_LANES = 4000
+# Where wear sets the size, it is compared on this many stretches, of this share of the data each.
+WEAR_STRETCHES, WEAR_SHARE = 6, 0.01
 
 
 class Trial(NamedTuple):
@@ -35,6 +39,8 @@ class Trial(NamedTuple):
     """The share of the battery's life that was gone by then."""
     lasted: float | None = None
     """If batteries were replaced, the share of the run that it got through."""
+    by_wear_alone: bool = False
+    """Whether it would pass if only it wore less."""
 
 
 Trier = Callable[[Policy, Size], Trial]
@@ -62,6 +68,7 @@ class Screening:
         self.edges = np.union1d(task.periods(), [0, len(task.rows)])
         self._hard: list[Period] = []
         self._verdicts: dict[tuple[Policy, int], bool] = {}  # on the hard periods so far
+        self._most_wear = math.inf
         self._starts: dict[tuple[int, Period], tuple[Size, Records]] = {}
 
     def estimate(self, policy: Policy, ceiling: int, coming: Iterable[Policy] = ()) -> int | None:
@@ -72,7 +79,7 @@ class Screening:
         if ceiling < self.grid.first:
             return None
         is_long = self._hard and self._hard[0].steps >= LEAST_STEPS_IN_LANES
-        if is_long and (policy, ceiling) not in self._verdicts:
+        if (is_long or self._most_wear < math.inf) and (policy, ceiling) not in self._verdicts:
             self._screen([policy, *islice(coming, control.LANES - 1)], ceiling)
         return self._least_passing(policy, Bracket(ceiling, 1, self.grid.first, ceiling))
 
@@ -84,6 +91,8 @@ class Screening:
                 return None
             if trial.lasted:  # life grows with size, so aim for the whole run
                 climb = max(math.ceil(-math.log(trial.lasted, GRID_RATIO)), 1)
+                if trial.by_wear_alone and (wear := self._wear([policy], index)[0]):
+                    self._most_wear, self._verdicts = wear * trial.lasted, {}
             elif not self._remember(trial):  # it fails only as part of a whole run
                 climb *= 2
             start = min(index + climb, last)
@@ -105,6 +114,8 @@ class Screening:
         passing, trials = list(policies), self._hard[:]
         if len(self.edges) < 3:
             passing = [each for each in passing if self._tried(each, index).feasible]
+        elif self._most_wear < math.inf:
+            passing = [*compress(passing, self._wear(passing, index) <= self._most_wear)]
         for period in trials:
             if not passing:
                 break
@@ -116,19 +127,37 @@ class Screening:
         self._verdicts |= {(each, index): True for each in passing}
 
     def _passing(self, policies: list[Policy], index: int, period: Period) -> list[Policy]:
-        task, (first, steps, life_used) = self.task, period
+        states, controllers = self._begun(policies, index, period)
+        # A controller that starts cold may stumble once, as it would not in a whole run.
+        advance_all(self.task, states, controllers, period.first, 1)
+        states["failed"] = False
+        advance_all(self.task, states, controllers, period.first + 1, period.steps - 1, True)
+        return [*compress(policies, ~states["failed"])]
+
+    def _wear(self, policies: list[Policy], index: int) -> Floats:
+        """How far each policy runs the clock of cycling, in stretches spread over the data."""
+        task, wear = self.task, np.zeros(len(policies))
+        laws, steps = TaskSpec.at(task.spec).battery.ageing, WEAR_SHARE * len(task.rows)
+        clock = "cycling_fade_squared" if laws.cycling == Cycling.NAUMANN else "cycling_fade"
+        for first in np.linspace(0, len(task.rows), WEAR_STRETCHES, endpoint=False):
+            period = Period(int(first), math.ceil(max(steps, DAY_S / task.step_s)), 0.0)
+            states, controllers = self._begun(policies, index, period)
+            wear -= states["battery"]["ageing"][clock]
+            advance_all(task, states, controllers, period.first, period.steps)
+            wear += states["battery"]["ageing"][clock]
+            wear[states["battery"]["replacements"] > 0] = math.inf
+        return wear
+
+    def _begun(
+        self, policies: list[Policy], index: int, period: Period
+    ) -> tuple[Records, list[Controller]]:
         if (index, period) not in self._starts:
             design = self._size_of(self.grid.size(index))
-            size = replace(design, life_used=max(life_used, design.life_used))
-            self._starts[index, period] = size, begin(task, size, first)
+            size = replace(design, life_used=max(period.life_used, design.life_used))
+            self._starts[index, period] = size, begin(self.task, size, period.first)
         size, state = self._starts[index, period]
         states = np.tile(state.view(np.uint8), len(policies)).view(state.dtype)
-        controllers = [policy.controller(task, size) for policy in policies]
-        # A controller that starts cold may stumble once, as it would not in a whole run.
-        advance_all(task, states, controllers, first, 1)
-        states["failed"] = False
-        advance_all(task, states, controllers, first + 1, steps - 1, stop_on_failure=True)
-        return [each for each, failed in zip(policies, states["failed"], strict=True) if not failed]
+        return states, [policy.controller(self.task, size) for policy in policies]
 
     def _remember(self, trial: Trial) -> bool:
         """Add the period in which a trial failed, and say whether it is new."""

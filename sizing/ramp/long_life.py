@@ -47,14 +47,14 @@ class LongLife:
         first = self._clocks(begin(self._lap, size))
         life_years, used = self._projected(first, pace := self._pace(new))
         if life_years < self._needed_years / 1.1:  # no need to look closer
-            return Trial(False, lasted=life_years / self._needed_years)
+            return Trial(False, lasted=life_years / self._needed_years, by_wear_alone=True)
         worn = run_one(self._lap, policy, replace(size, life_used=used), stop_on_failure=True)
         if not worn.feasible:
             return self._trial_of(worn)
         if not worn.state["renewals"][0]:
             life_years, _ = self._projected(first, (pace + self._pace(worn)) / 2)
         if life_years < self._needed_years:
-            return Trial(False, lasted=life_years / self._needed_years)
+            return Trial(False, lasted=life_years / self._needed_years, by_wear_alone=True)
         return Trial(True)
 
     def _trial_of(self, run: Run) -> Trial:

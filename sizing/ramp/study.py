@@ -227,7 +227,7 @@ class RampStudy(Study[RampTask]):
     def _wears_out(self, result: SizeResult) -> bool:
         """Whether use, and not time alone, ends the last battery that is allowed."""
         settings, life_years = self.task.settings, result.metrics["life_years"]
-        if not life_years or life_years > 0.999 * settings.battery_life_years:
+        if not life_years:
             return False
         if (
             isinstance(shelf := settings.battery.calendar, ShelfLife)
@@ -235,6 +235,8 @@ class RampStudy(Study[RampTask]):
         ):
             return False
         lives = (settings.years or result.metrics["years"]) / life_years
+        if life_years > 0.999 * settings.battery_life_years:
+            lives = result.metrics["wear"]  # cells that are replaced by age may be worn out too
         return lives > WORN_OUT * (1 + settings.allowed_replacements)
 
     def _optimal_pair(self, goal: Goal, single: SizeResult) -> SizeResult:

@@ -45,3 +45,23 @@ def test_a_screening_that_errs_never_gives_a_size_that_fails(verdict, monkeypatc
     assert row.feasible
     assert row.run.metrics["violations"] == row.run.metrics["replacements"] == 0
     assert row.run.steps == row.run.task.total_steps
+
+
+def test_cells_that_are_just_worn_out_when_their_age_is_up_are_sized_by_life():
+    lives = {"years": 0.6, "battery_life_years": 0.3, "max_replacements": 1}
+    worn = first_row(lives | {"battery.cycling.cycle_life": 300})
+    assert worn.metrics["wear"] == pytest.approx(2, abs=0.05)
+    assert worn.metrics["set_by"] == "life"
+    assert first_row(lives).metrics["set_by"] != "life"
+
+
+def test_where_wear_sets_the_size_the_tuner_finds_a_rule_that_cycles_little():
+    """Plain ramp control, which the rule includes, moves far less energy than its defaults do."""
+    settings, plain = (
+        LIVES["wear sets the size"],
+        SocFollowing(intercept=0.5, slope=0, recovery_scans=300),
+    )
+    rows = size(
+        "ramp", SITE, policies={"tuned": SocFollowing, "plain": plain}, required_rrc=1, **settings
+    ).results
+    assert rows[0].capacity_kwh <= 1.05 * rows[1].capacity_kwh
