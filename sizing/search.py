@@ -86,6 +86,9 @@ class Search(Generic[R]):
         How many points it pays to run side by side.
     """
 
+    fails_late = False
+    """Whether even a size that is far too small takes a long run to fail, as by wearing out."""
+
     def __init__(
         self,
         evaluate: Callable[[list[Point]], Sequence[R]],
@@ -269,8 +272,8 @@ class Search(Generic[R]):
         grid = self.grids[0]
         if self.value((0.0,)) < math.inf:
             return
-        # Sizes that are far too small fail at once, so running the others ahead would not pay.
-        if (best := self._first_passing(self._coarse(grid, hint), 0.0)) is None:
+        # Where sizes that are far too small fail at once, running the others ahead would not pay.
+        if (best := self._first_passing(self._coarse(grid, hint), 1.0 * self.fails_late)) is None:
             return
         near = range(best - (1 + thorough) * STRIDES[0], best + thorough * CHECKED_ABOVE[-1] + 1)
         if len(near) <= self._batch:  # one batch then serves all the finer passes

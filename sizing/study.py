@@ -170,6 +170,7 @@ class Study(ABC, Generic[T]):
         search = goal.search(task, policy, grids)
         if by_size and policy.runs_ahead(task) and (screen := self.screen(task)):
             screened = Search(lambda points: [screen(policy, Size(*points[0]))], grids)
+            screened.fails_late = True
             screened.best(hint_kwh, goal.thorough)
             search.confirm(screened)
         else:

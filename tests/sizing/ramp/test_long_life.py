@@ -49,7 +49,7 @@ def test_a_screening_that_errs_never_gives_a_size_that_fails(verdict, monkeypatc
 
 def test_cells_that_are_just_worn_out_when_their_age_is_up_are_sized_by_life():
     lives = {"years": 0.6, "battery_life_years": 0.3, "max_replacements": 1}
-    worn = first_row(lives | {"battery.cycling.cycle_life": 300})
+    worn = first_row(lives | {"battery.cycling.cycle_life": 150})
     assert worn.metrics["wear"] == pytest.approx(2, abs=0.05)
     assert worn.metrics["set_by"] == "life"
     assert first_row(lives).metrics["set_by"] != "life"
