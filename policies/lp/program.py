@@ -34,16 +34,19 @@ class Program:
     ) -> Ints:
         added = np.arange(count) + self.highs.getNumCol()
         self._check(self.highs.addVars(count, _spread(low, count), _spread(high, count)))
-        self.set_costs(added, cost)
+        if np.ndim(cost) or cost:
+            self.set_costs(added, cost)
         return added
 
     def constrain(self, low: ArrayLike, high: ArrayLike, *terms: Term) -> Ints:
         """Add rows `low <= sum of terms <= high`. No variable may stand twice in a row."""
         count = max(np.size(variables) for _, variables in terms)
-        columns = np.column_stack([np.broadcast_to(variables, count) for _, variables in terms])
-        values = np.column_stack([_spread(factors, count) for factors, _ in terms])
+        columns, values = np.empty((count, len(terms)), np.int64), np.empty((count, len(terms)))
+        for place, (factors, variables) in enumerate(terms):
+            values[:, place], columns[:, place] = factors, variables
         used = (columns >= 0) & (values != 0)
-        starts = np.cumsum(used.sum(axis=1)) - used.sum(axis=1)
+        lengths = used.sum(axis=1)
+        starts = lengths.cumsum() - lengths
         return self._add_rows(low, high, starts, columns[used], values[used])
 
     def constrain_sum(self, low: float, high: float, *terms: Term) -> Ints:
@@ -78,6 +81,20 @@ class Program:
         count = len(indices)
         self._check(method(count, _ids(indices), *[_spread(each, count) for each in values]))
 
+    def drop_slack_rows(self, first: int, slack: float) -> Ints:
+        """Delete the rows from `first` on that the last solution keeps this far below their top.
+
+        Returns each row's new place, or -1.
+        """
+        rows = np.arange(first, self.highs.getNumRow())
+        values, kept = _floats(self.highs.getSolution().row_value), np.ones(first + len(rows), bool)
+        if len(rows):
+            status, _, _, high, _ = self.highs.getRows(len(rows), _ids(rows))
+            self._check(status)
+            kept[first:] = values[first:] > high - slack
+            self._change(self.highs.deleteRows, np.flatnonzero(~kept))
+        return np.where(kept, np.cumsum(kept) - 1, -1)
+
     def start_from(self, variables: Ints, rows: Ints) -> None:
         """Begin with `variables` solved from as many equality `rows`, the rest at their floors."""
         status = highspy.HighsBasisStatus
@@ -101,7 +118,7 @@ class Program:
         status = self.highs.getModelStatus()
         if failed or status != highspy.HighsModelStatus.kOptimal:
             raise SolverError(f"HiGHS found no optimum: {self.highs.modelStatusToString(status)}")
-        return np.array(self.highs.getSolution().col_value)
+        return _floats(self.highs.getSolution().col_value)
 
     @property
     def objective(self) -> float:
@@ -110,7 +127,7 @@ class Program:
     @property
     def duals(self) -> Floats:
         """How the objective changes with each row's bound."""
-        return np.array(self.highs.getSolution().row_dual)
+        return _floats(self.highs.getSolution().row_dual)
 
     def _check(self, status: Any) -> None:
         if status == highspy.HighsStatus.kError:
@@ -118,8 +135,14 @@ class Program:
 
 
 def _spread(values: ArrayLike, count: int) -> Floats:
-    return np.full(count, values, np.float64)
+    spread = np.empty(count)
+    spread[:] = values
+    return spread
+
+
+def _floats(values: list[float]) -> Floats:
+    return np.fromiter(values, float, len(values))
 
 
 def _ids(indices: Ints) -> np.ndarray:
-    return indices.astype(np.int32)
+    return indices.astype(np.int32, copy=False)

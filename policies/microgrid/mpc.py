@@ -32,8 +32,8 @@ class MPC(Mpc):
     """The year's hours lie beyond any horizon, so they have a price that rises when behind.
 
     Deficits never come as forecast. So what is kept of a plan is its cost of a stored kWh, which
-    is weighed against that price for each deficit as it comes. Each forecast has its own intervals,
-    and so its own program: there is no warm start. Defaults were set on `microgrid-training`.
+    is weighed against that price for each deficit as it comes. Defaults were set
+    on `microgrid-training`.
     """
 
     task_name, task_settings = "microgrid", BY_REACH
@@ -110,9 +110,7 @@ class _Planner:
         net_kw = pv_kw + wind_kw - load_kw
         program = self._battery.program(task, net_kw, storage)
         start_kwh = max(soc - settings.battery.soc_min, 0) * storage.capacity_kwh
-        every_hour = self._steps * task.step_h
-        program.on_highs.solve(storage, every_hour, self._kwh_per_fade, start_kwh, price)
-        costs = program.on_highs.cover_costs()
+        costs = program.cover_costs(storage, self._kwh_per_fade, start_kwh, price)
         if self._mpc.foresight:
             return costs
         # The past tells how scarce energy is, but not when it will be.

@@ -51,6 +51,7 @@ class _Planner:
         self._mpc, self._task, self._size = mpc, task, size
         self._forecaster = mpc.forecaster(task.rows["source"])
         self._uses_nowcast = task.has_nowcast and not mpc.foresight
+        self._lit = np.r_[np.flatnonzero(task.rows["source"]), len(task.rows)]
         self._battery = linear_battery(task, size)
         self._program = self._built(RampState.at(begin(task, size)).battery.soh)
 
@@ -74,15 +75,21 @@ class _Planner:
             source[1:] = max(source[0] + change / task.future_share, 0.0)
         return source
 
+    def _dark_steps(self, step: int) -> int:
+        """The scans from this one on that will each, in their turn, see no source ahead."""
+        row = step % len(self._task.rows)
+        dark = self._lit[self._lit.searchsorted(row)] - row - self._mpc.horizon
+        return 1 if self._uses_nowcast else max(int(dark), 1)
+
     def plan(self, step: int, state: Records) -> Floats32:
         now, mpc = state[0], self._mpc
         source = np.minimum(self._ahead(step), now["output_cap"])
         if not (source.any() or now["last_output"]):
-            return np.zeros(1, np.float32)
+            return np.zeros(self._dark_steps(step), np.float32)
         soh = now["battery"]["soh"]
         if abs(soh - self._program.soh) > REBUILT_AFTER_FADE * soh:
             self._program = self._built(soh)
-        targets = np.clip(mpc.intercept + mpc.slope * source, 0, 1)
+        targets = np.minimum(np.maximum(mpc.intercept + mpc.slope * source, 0), 1)
         power = self._program.first_move(source, now, targets, mpc.steering)
         return np.array([power], np.float32)
 
@@ -115,6 +122,14 @@ class HorizonProgram(DayProgram):
         self._targets = program.constrain(0, 0, (1, energy[1:]), *away)
         haste = program.variables(count, cost=HASTE * price)
         self._calm = program.constrain(0, 0, (1, self._charge), (1, self._discharge), (-1, haste))
+        # Each call of HiGHS costs more than its work, so all bounds that move are set at once.
+        self._columns = np.r_[self._start, self._charge, self._discharge].astype(np.int32)
+        self._lows, self._highs = np.zeros((2, len(self._columns)))
+        self._max_charge, self._max_discharge = np.split(self._highs[1:], 2)
+        self._curtails = bool(self._curtail[0] >= 0)
+        rows = [self._ramps, self._targets, *([self._shed] if self._curtails else [])]
+        self._moved_rows = np.concatenate(rows).astype(np.int32)
+        self._row_bounds = np.zeros((2, len(rows), count))
 
     def first_move(self, source: Floats, now: Any, targets: Floats, steering: float) -> float:
         program = self.program
@@ -125,16 +140,15 @@ class HorizonProgram(DayProgram):
         stored = min(
             max((now["battery"]["soc"] - self._floor) * self._energy_per_soc, 0), self._window
         )
-        program.set_bounds(self._start, stored, stored)
-        self._max_charge = np.minimum(source, self.charge_limit)
-        self._max_discharge = np.minimum(now["output_cap"] - source, self.discharge_limit)
-        program.set_bounds(self._charge, 0, self._max_charge)
-        program.set_bounds(self._discharge, 0, self._max_discharge)
-        program.set_row_bounds(self._ramps, self._limits[0] - change, self._limits[1] - change)
-        program.set_row_bounds(self._targets, targets * self._window, targets * self._window)
-        curtails = self._curtail[0] >= 0
-        if curtails:
-            program.set_row_bounds(self._shed, 0, source)
+        self._lows[0] = self._highs[0] = stored
+        np.minimum(source, self.charge_limit, out=self._max_charge)
+        np.minimum(now["output_cap"] - source, self.discharge_limit, out=self._max_discharge)
+        program.set_bounds(self._columns, self._lows, self._highs)
+        low, high = self._row_bounds
+        low[0], high[0] = self._limits[0] - change, self._limits[1] - change
+        low[1] = high[1] = targets * self._window
+        high[2:] = source
+        program.set_row_bounds(self._moved_rows, low.ravel(), high.ravel())
         values = self._without_burning()
         power = values[self._discharge[0]] - values[self._charge[0]]
-        return power - values[self._curtail[0]] * curtails
+        return power - values[self._curtail[0]] * self._curtails

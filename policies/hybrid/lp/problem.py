@@ -11,12 +11,13 @@ Renewable Energy Network Integration.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
 
 from bessgym.errors import InputError
-from bessgym.records import Floats
+from bessgym.records import Floats, Ints
 from bessgym.storage.laws import NoAgeing
 from bessgym.tasks.hybrid.cost import daily_costs
 from bessgym.tasks.hybrid.demand import HalfCycles
@@ -69,7 +70,7 @@ class Problem:
         """Other devices or prices for the very same demand."""
         return replace(self, settings=self.settings.changed(changes))
 
-    @property
+    @cached_property
     def devices(self) -> tuple[Device, Device]:
         settings, battery, ultracap = self.settings, self.settings.battery, self.settings.ultracap
         assert battery.c_rate
@@ -141,8 +142,19 @@ class Problem:
         cycles = self.cycles
         if self.power == "mean":
             return np.zeros(len(cycles)), cycles.duration_h
-        above = cycles.magnitude_kw > power_kw
-        return cycles.total(np.where(above, 0.0, cycles.magnitude_kw)), cycles.total(above)
+        powers_kw, places = self._highest_first
+        above = len(powers_kw) - np.searchsorted(powers_kw[::-1], power_kw, "right")
+        steps = np.bincount(places[:above], minlength=len(cycles))
+        above_kwh = np.bincount(places[:above], powers_kw[:above], len(cycles)) * cycles.step_h
+        kwh = np.where(steps == cycles.steps, 0.0, cycles.energy_kwh - above_kwh)
+        return kwh, steps * cycles.step_h
+
+    @cached_property
+    def _highest_first(self) -> tuple[Floats, Ints]:
+        """The power of each step, and its half-cycle. Few steps are above a device's power."""
+        cycles = self.cycles
+        order = np.argsort(-cycles.magnitude_kw, kind="stable")
+        return cycles.magnitude_kw[order], np.arange(len(cycles)).repeat(cycles.steps)[order]
 
     def energy_need_kwh(self, device: Device, met_kwh: Floats) -> float:
         """The least size whose window holds these parts of the half-cycles, or infinity."""

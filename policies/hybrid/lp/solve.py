@@ -6,6 +6,7 @@ The gap between the two is the certificate.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,8 @@ GAP = 1e-6
 MAX_ROUNDS = 400
 # The next sizes stay within this factor of the last, which keeps warm starts warm.
 TRUST, TIGHT_TRUST = 1.4, 1.06
+# Limits that were learnt at one battery size are mostly slack this share away from it.
+FORGET_AFTER = 0.05
 PENALTY_RISE = 8.0
 MAX_PENALTY_RISES = 7
 
@@ -38,7 +41,7 @@ class Design:
         energy_kwh = self.problem.cycles.energy_kwh
         return bool((energy_kwh - self.met_kwh.sum(axis=0)).sum() > 1e-8 * energy_kwh.max())
 
-    @property
+    @cached_property
     def figures(self) -> dict[str, float]:
         return self.problem.figures(self.sizes_kwh, self.met_kwh[0])
 
@@ -153,6 +156,8 @@ class Search:
         self._splits = SplitProgram(problem, money)
         self._splits.set_penalty(_first_penalty(problem, money))
         self._sizes_kwh = np.maximum(0.3 * money / self._per_kwh, 0.5 * by_power_kwh)
+        self._forgot_at_kwh = self._sizes_kwh[0]
+        self._splits.start_from_battery_alone()
 
     def cheapest(self, price_per_kwh: float | None = None, gap: float = GAP) -> Design | None:
         """Either size may be zero. None if no pair serves the demand."""
@@ -167,6 +172,9 @@ class Search:
             sizes_kwh = self._sizes_kwh
             split = splits.solve(sizes_kwh)
             planes.add(sizes_kwh, split)
+            if abs(sizes_kwh[0] / self._forgot_at_kwh - 1) > FORGET_AFTER:
+                splits.forget()
+                self._forgot_at_kwh = sizes_kwh[0]
             bound = self._inverter + scale * (planes.lowest()[1] - self._per_kwh @ self._floor_kwh)
             found = _repaired(priced, sizes_kwh, split)
             # A mix must beat a single device by more than rounding.

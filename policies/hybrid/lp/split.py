@@ -17,7 +17,7 @@ from bessgym.records import Floats, Ints
 LIMITS = ("energy", "power", "wear")
 TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 BLOCK = 32  # half-cycles
-DEVEX = 1  # steepest-edge weights would be worked out afresh after every added row
+DANTZIG = 0  # edge weights would be worked out afresh after every added row
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,8 @@ class SplitProgram:
         self._kwh, self._money = cycles.energy_kwh.mean(), money_unit / count
         self._program = program = Program(
             presolve="off",
-            simplex_dual_edge_weight_strategy=DEVEX,
+            simplex_dual_edge_weight_strategy=DANTZIG,
+            simplex_scale_strategy=0,
             # Undoing it takes many pivots, but without wear all costs tie and need it.
             dual_simplex_cost_perturbation_multiplier=float(not problem.counts_cycling),
             **TIGHT,
@@ -52,7 +53,9 @@ class SplitProgram:
         self._met = np.array([program.variables(count, high=energy) for _ in range(2)])
         self._unserved = program.variables(count)
         self._wear_cost = program.variables(count, cost=1.0)
-        program.constrain(energy, energy, (1, self._met[0]), (1, self._met[1]), (1, self._unserved))
+        demand = program.constrain(
+            energy, energy, (1, self._met[0]), (1, self._met[1]), (1, self._unserved)
+        )
         battery, ultracap = problem.devices
         # Stored energy counts from the window's floor. The ultracapacitor meets its limits often,
         # which keeps a pivot local. The battery seldom does, so a pivot would change all its later
@@ -61,12 +64,12 @@ class SplitProgram:
         self._battery_stored, stored = (program.variables(n + 1) for n in (len(firsts), count))
         self._ultracap_stored = stored
         self._battery_gain, gain = cycles.gain(battery.efficiency), cycles.gain(ultracap.efficiency)
-        program.constrain(0, 0, (1, stored[1:]), (-1, stored[:-1]), (-gain, self._met[1]))
+        balance = program.constrain(0, 0, (1, stored[1:]), (-1, stored[:-1]), (-gain, self._met[1]))
         blocks = np.minimum(firsts + np.arange(min(BLOCK, count))[:, None], count)
         gained = zip(
             np.r_[-self._battery_gain, 0][blocks], np.r_[self._met[0], -1][blocks], strict=True
         )
-        program.constrain(
+        by_block = program.constrain(
             0, 0, (1, self._battery_stored[1:]), (-1, self._battery_stored[:-1]), *gained
         )
         self._limit(0, "energy", battery.window, 0.0, (1, self._battery_stored))
@@ -79,7 +82,23 @@ class SplitProgram:
         elif problem.settings.start_charge == "cyclic":
             for each in (self._battery_stored, stored):
                 program.constrain(0, np.inf, (1, each[-1:]), (-1, each[:1]))
-        self.penalty_per_kwh = 0.0
+        self.penalty_per_kwh, self._own_rows = 0.0, program.highs.getNumRow()
+        self._battery_alone = (
+            np.r_[self._met[0], stored[1:], self._battery_stored[1:]],
+            np.r_[demand, balance, by_block],
+        )
+
+    def start_from_battery_alone(self) -> None:
+        self._program.start_from(*self._battery_alone)
+
+    def forget(self) -> None:
+        """Drop the learnt limits that the last split keeps clear of. Each would cost pivots."""
+        places = self._program.drop_slack_rows(self._own_rows, 1e-7)
+        self._size_terms = [
+            (places[rows][kept], per_size[kept], *rest)
+            for rows, per_size, *rest in self._size_terms
+            if (kept := places[rows] >= 0).any()
+        ]
 
     def set_penalty(self, per_kwh: float) -> None:
         self.penalty_per_kwh = per_kwh

@@ -49,14 +49,9 @@ class Served(NamedTuple):
 
 def cheapest(deficits: Deficits, store: Store, hours: float, most_per_hour: float) -> Served:
     """The least cost, if each of `hours` that is missed costs `most_per_hour`."""
-    scratch = np.empty((3, len(store.costs), len(store.charge_kwh) + 1))
-    windows_kwh, turns = store.layers_kwh.cumsum(), np.empty(len(store.costs), np.int64)
 
     def at(per_hour: float) -> Served:
-        kwh, drawn_kwh = np.zeros(len(deficits.kwh)), np.zeros(len(store.costs))
-        _serve(*deficits, per_hour, windows_kwh, *store[1:], scratch, turns, kwh, drawn_kwh)
-        served_h = float(np.sum(kwh * deficits.hours_per_kwh))
-        return Served(kwh, drawn_kwh, served_h, float(drawn_kwh @ store.costs))
+        return _served(deficits, store, per_hour)[0]
 
     if (few := at(0.0)).hours >= hours:
         return few
@@ -74,11 +69,35 @@ def cheapest(deficits: Deficits, store: Store, hours: float, most_per_hour: floa
     return Served(*(first + share * (last - first) for first, last in zip(few, many, strict=True)))
 
 
+def cover_costs(deficits: Deficits, store: Store, per_hour: float) -> Floats:
+    """In each interval, what one more kWh would cost: its layer, and the gain that it displaces."""
+    displaced = _served(deficits, store, per_hour)[1][3, :, 1:]
+    return np.min(store.costs[:, None] + displaced, axis=0)
+
+
+def _served(deficits: Deficits, store: Store, per_hour: float) -> tuple[Served, Floats]:
+    layers = len(store.costs)
+    state, turns = np.zeros((4, layers, len(store.charge_kwh) + 1)), np.zeros(layers, np.int64)
+    kwh, drawn_kwh, windows_kwh = np.zeros(len(deficits.kwh)), np.zeros(layers), store[0].cumsum()
+    _serve(*deficits, float(per_hour), windows_kwh, *store[1:], state, turns, kwh, drawn_kwh)
+    hours = float(np.sum(kwh * deficits.hours_per_kwh))
+    return Served(kwh, drawn_kwh, hours, float(drawn_kwh @ store.costs)), state
+
+
 @kernel
-def _carry(window: float, charge: Floats, at: int, kwh: float, state: Floats, layer: int) -> None:
+def _note_if_full(state: Floats, layer: int, i: int, window: float, gain: float) -> None:
+    if not state[3, layer, i] and state[1, layer, i] - state[2, layer, i] <= _ROUNDING * window:
+        state[3, layer, i] = gain
+
+
+@kernel
+def _carry(
+    window: float, charge: Floats, at: int, kwh: float, gain: float, state: Floats, layer: int
+) -> None:
     """Add to what a window serves in an interval, and follow that both ways as far as it tells.
 
     Before interval i, it holds `state[1, layer, i]` at most, and must hold `state[2, layer, i]`.
+    Once they meet, `state[3, layer, i]` is the gain of the kWh that took the last room.
     """
     state[0, layer, at] += kwh
     for i in range(at, len(charge)):
@@ -86,11 +105,13 @@ def _carry(window: float, charge: Floats, at: int, kwh: float, state: Floats, la
         if left == state[1, layer, i + 1]:
             break
         state[1, layer, i + 1] = left
+        _note_if_full(state, layer, i + 1, window, gain)
     for i in range(at, -1, -1):
         needed = max(state[2, layer, i + 1] + state[0, layer, i] - charge[i], 0.0)
         if needed == state[2, layer, i]:
             break
         state[2, layer, i] = needed
+        _note_if_full(state, layer, i, window, gain)
 
 
 @kernel
@@ -137,11 +158,12 @@ def _serve(
     served: Floats,
     drawn: Floats,
 ) -> None:
-    layers = len(costs)
+    layers, dearest = len(costs), hours_per_kwh[0] if len(kwh) else 0.0
     for layer in range(layers):
-        turns[layer], held = 0, min(start, windows[layer])
+        held = min(start, windows[layer])
         for i in range(len(charge) + 1):
-            state[0, layer, i], state[1, layer, i], state[2, layer, i] = 0.0, held, 0.0
+            state[1, layer, i] = held
+            _note_if_full(state, layer, i, windows[layer], per_hour * dearest)
             held = min(held + charge[min(i, len(charge) - 1)], windows[layer])
     while True:
         layer, best, second = -1, 0.0, 0.0
@@ -161,8 +183,9 @@ def _serve(
             if taken > _ROUNDING * windows[layer]:
                 served[place] += taken
                 drawn[layer] += taken
+                gain = per_hour * hours_per_kwh[place] - costs[layer]
                 for deeper in range(layer, layers):
-                    _carry(windows[deeper], charge, at, taken, state, deeper)
+                    _carry(windows[deeper], charge, at, taken, gain, state, deeper)
             place += 1
             if place == len(kwh) or per_hour * hours_per_kwh[place] - costs[layer] <= second:
                 break

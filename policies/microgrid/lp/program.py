@@ -7,7 +7,7 @@ each interval, not for each step. Wear is counted by the layers of `lp/wear.py`.
     maximise    energy served - surplus_share × energy charged - price × fade
     subject to  Σ islanded share × step ≥ the required hours, each layer's width, and the power
 
-`greedy.py` solves it, unless the battery leaks or its duals are wanted. Then HiGHS does.
+`greedy.py` solves it, unless the battery leaks. Then HiGHS does.
 
 The hours and the counted energy are those of Arrinda et al., Using a Second-Life Battery to
 Optimize the Levelized Cost of Electricity in CO2 Neutral Microgrid. The program is ours.
@@ -122,15 +122,7 @@ class IslandProgram:
             assert not gift_kwh
             return self.on_highs.solve(storage, hours, kwh_per_fade, start_kwh)
         steps, deficits = self._deficits(storage.discharge_kw)
-        drawing, charging = self.costs(storage, kwh_per_fade)
-        charge_kwh = self.by_interval_kwh(np.clip(self.net_kw, 0, storage.charge_kw))
-        store = greedy.Store(
-            storage.layers.width * storage.capacity_kwh,
-            drawing + charging / self.charge_efficiency,
-            self.charge_efficiency * charge_kwh,
-            float(start_kwh),
-            float(gift_kwh),
-        )
+        store = self._store(storage, kwh_per_fade, start_kwh, gift_kwh)
         hours -= self.hours_alone
         served = greedy.cheapest(
             deficits, store, hours, SHORTFALL_CAPACITIES * storage.capacity_kwh
@@ -143,6 +135,34 @@ class IslandProgram:
             shortfall_h=max(hours - served.hours, 0.0),
             fade=float(served.drawn_kwh @ storage.layers.wear / storage.capacity_kwh),
             added_kwh=self.discharge_efficiency * drawn_kwh - self.surplus_share * charged_kwh,
+        )
+
+    def cover_costs(
+        self, storage: Storage, kwh_per_fade: float, start_kwh: float, kwh_per_hour: float
+    ) -> Floats:
+        """At each step, what one more kWh for a deficit would cost, if hours have a price."""
+        if self.self_discharge:
+            every_hour = len(self.net_kw) * self.step_h
+            self.on_highs.solve(storage, every_hour, kwh_per_fade, start_kwh, kwh_per_hour)
+            return self.on_highs.cover_costs()
+        deficits, store = (
+            self._deficits(storage.discharge_kw)[1],
+            self._store(storage, kwh_per_fade, start_kwh),
+        )
+        costs = greedy.cover_costs(deficits, store, kwh_per_hour)
+        return costs[self.interval] / self.discharge_efficiency
+
+    def _store(
+        self, storage: Storage, kwh_per_fade: float | None, start_kwh: float, gift_kwh: float = 0.0
+    ) -> greedy.Store:
+        drawing, charging = self.costs(storage, kwh_per_fade)
+        charge_kwh = self.by_interval_kwh(np.clip(self.net_kw, 0, storage.charge_kw))
+        return greedy.Store(
+            storage.layers.width * storage.capacity_kwh,
+            drawing + charging / self.charge_efficiency,
+            self.charge_efficiency * charge_kwh,
+            float(start_kwh),
+            float(gift_kwh),
         )
 
     def _deficits(self, discharge_kw: float) -> tuple[Ints, greedy.Deficits]:
@@ -159,7 +179,7 @@ class IslandProgram:
 
 
 class OnHighs:
-    """The same program, for a battery that leaks or for duals. Each solve starts from the last."""
+    """The same program, for a battery that leaks. Each solve starts from the last."""
 
     def __init__(self, island: IslandProgram) -> None:
         self.island, short, layers = island, island.short, island.layers
