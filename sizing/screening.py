@@ -13,7 +13,8 @@ import numpy as np
 
 from bessgym.envs import control
 from bessgym.envs.advance import advance_all, begin
-from bessgym.envs.control import Controller, Policy
+from bessgym.envs.control import Compiled, Controller, Policy
+from bessgym.policies.rule import Rule
 from bessgym.records import Floats, Records
 from bessgym.sizing.ahead import run_one
 from bessgym.sizing.search import GRID_RATIO, SizeGrid
@@ -69,6 +70,7 @@ class Screening:
         self._hard: list[Period] = []
         self._verdicts: dict[tuple[Policy, int], bool] = {}  # on the hard periods so far
         self._most_wear = math.inf
+        self._controllers: dict[Policy, Compiled] = {}
         self._starts: dict[tuple[int, Period], tuple[Size, Records]] = {}
 
     def estimate(self, policy: Policy, ceiling: int, coming: Iterable[Policy] = ()) -> int | None:
@@ -80,7 +82,7 @@ class Screening:
             return None
         is_long = self._hard and self._hard[0].steps >= LEAST_STEPS_IN_LANES
         if (is_long or self._most_wear < math.inf) and (policy, ceiling) not in self._verdicts:
-            self._screen([policy, *islice(coming, control.LANES - 1)], ceiling)
+            self._screen([*dict.fromkeys([policy, *islice(coming, control.LANES - 1)])], ceiling)
         return self._least_passing(policy, Bracket(ceiling, 1, self.grid.first, ceiling))
 
     def confirm(self, policy: Policy, index: int | None) -> int | None:
@@ -157,7 +159,16 @@ class Screening:
             self._starts[index, period] = size, begin(self.task, size, period.first)
         size, state = self._starts[index, period]
         states = np.tile(state.view(np.uint8), len(policies)).view(state.dtype)
-        return states, [policy.controller(self.task, size) for policy in policies]
+        return states, [self._controller(policy, size) for policy in policies]
+
+    def _controller(self, policy: Policy, size: Size) -> Controller:
+        """A built-in rule's serves every size, and takes longer to make than a day to run."""
+        if not (isinstance(policy, Rule) and type(policy).__module__.startswith("bessgym.")):
+            return policy.controller(self.task, size)
+        if (known := self._controllers.get(policy)) is None:
+            known = self._controllers[policy] = policy.controller(self.task, size)
+        known.memory.view(np.uint8).fill(0)
+        return known
 
     def _remember(self, trial: Trial) -> bool:
         """Add the period in which a trial failed, and say whether it is new."""

@@ -13,6 +13,7 @@ from bessgym.envs.simulate import Run, run_sizes
 from bessgym.errors import InputError
 from bessgym.policies.rule import Rule
 from bessgym.registry import Dimension
+from bessgym.sizing.ahead import expecting
 from bessgym.sizing.facts import SizingCaution
 from bessgym.sizing.fair_play import Tolerance, counts
 from bessgym.sizing.fitted.fitting import Fitting
@@ -148,6 +149,10 @@ class Study(ABC, Generic[T]):
 
     def best(self, candidate: Candidate, goal: Goal) -> SizeResult:
         """Tune the `candidate` if that is asked for, then search every size for the `goal`."""
+        with expecting():  # which keeps the tuner's runs for the search
+            return self._tuned_and_sized(candidate, goal)
+
+    def _tuned_and_sized(self, candidate: Candidate, goal: Goal) -> SizeResult:
         policy, hint_kwh = candidate.policy, None
         if candidate.cross_validated and not isinstance(policy, CrossValidated):
             policy = self._cross_validation(goal).policy(policy)
