@@ -60,6 +60,8 @@ class Job:
     run: Callable[[], SizeResult]
     candidate: Candidate | None = None
     """Whose row it is. None is for a method of the task's own, which is not recommended."""
+    is_longest: bool = False
+    """Whether it far outlasts the recommendation, so that a spare core should start with it."""
 
 
 class Study(ABC, Generic[T]):

@@ -83,7 +83,7 @@ class HybridStudy(Study[HybridTask]):
                 continue
             if self.task.settings.start_charge != "fixed":
                 jobs.append(Job(SAME_START, self._same_start_row))
-            jobs.append(Job("lp, configurations and prices", self._optimum_row))
+            jobs.append(Job("lp, configurations and prices", self._optimum_row, is_longest=True))
         return jobs
 
     def _same_start_row(self) -> SizeResult:

@@ -1,6 +1,7 @@
 """From a study's rows to the best design under the best causal policy."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -18,6 +19,7 @@ from bessgym.sizing.results import SizeResult
 from bessgym.sizing.search import SizeGrid
 from bessgym.sizing.study import Study
 from bessgym.sizing.tuning import tune
+from bessgym.sizing.workers.spare import if_a_core_is_spare
 from bessgym.tasks.size import Size
 from bessgym.units import significant
 
@@ -224,20 +226,49 @@ class Chooser:
                 (each for each in rivals if each and each.policy.name not in confident), None
             )
 
-        while leader := unfinished():
-            name = leader.policy.name
-            self._tell(f"the design under {name}, and its margin")
-            final, confident[name] = self._finished(rough[name] or leader, tuned[name])
-            choice.contest[name] = final
-            if final and choice.battery is None:
-                due = {fixed.policy.name} if fixed else set()
-                for other in [name for name in rough if name not in {*confident, *due}]:
-                    choice.contest[other] = self._beside(final, rough[other])
-                choice.battery = final
+        first = unfinished()
+        second = best_of(*(each for each in rough.values() if each is not first))
+        with self._finishing(fixed if fixed and fixed is not first else second, tuned) as finish:
+            while leader := unfinished():
+                name = leader.policy.name
+                self._tell(f"the design under {name}, and its margin")
+                final, confident[name] = finish(rough[name] or leader)
+                choice.contest[name] = final
+                if final and choice.battery is None:
+                    due = {fixed.policy.name} if fixed else set()
+                    for other in [name for name in rough if name not in {*confident, *due}]:
+                        choice.contest[other] = self._beside(final, rough[other])
+                    choice.battery = final
         finished = {name: choice.contest[name] for name in confident}
         sure = [found for name, found in finished.items() if confident[name]]
         choice.battery = best_of(*sure) or best_of(*finished.values())
         choice.confident = any(sure)
+
+    @contextmanager
+    def _finishing(
+        self, likely: Appraisal | None, tuned: dict[str, bool]
+    ) -> Iterator[Callable[[Appraisal], tuple[Appraisal | None, bool]]]:
+        """Gives `_finished`. A spare core works ahead on one that is `likely` to be asked for."""
+
+        def finish(found: Appraisal) -> tuple[Appraisal | None, bool]:
+            return self._finished(found, tuned[found.policy.name])
+
+        def outline(found: Appraisal) -> tuple[Any, bool, float]:
+            final, confident = finish(found)
+            design = final and (final.appraiser.margin, final.policy, final.size)
+            return design, confident, self._used
+
+        def finish_or_take(found: Appraisal) -> tuple[Appraisal | None, bool]:
+            if found is not likely or not (known := outlined()):
+                return finish(found)
+            design, confident, self._used = known
+            return design and self._appraiser.but(margin=design[0]).in_full(*design[1:]), confident
+
+        if likely is None:
+            yield finish
+            return
+        with if_a_core_is_spare(partial(outline, likely), [self._study.task]) as outlined:
+            yield finish_or_take
 
     def _beside(self, final: Appraisal, rough: Appraisal | None) -> Appraisal | None:
         """Another policy's design over the project's life, with the same margin as `final`."""

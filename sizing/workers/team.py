@@ -63,7 +63,8 @@ class Team:
         plans = policy is None or policy.kind in ("mpc", "optimum")
         is_tuned = candidate and candidate.tuned
         tuned = policy.tunables(self._study.task) if is_tuned and isinstance(policy, Rule) else ()
-        return later and place not in self._needed, not plans, -len(tuned)
+        waits = later and place not in self._needed and not self._jobs[place].is_longest
+        return waits, not plans, -len(tuned)
 
     def __enter__(self) -> Self:
         try:
@@ -159,21 +160,27 @@ class Team:
 
     def _run(self, place: int) -> None:
         outcome: Finished[Outcome] | Exception
-        before = LENDER.set(self._lend)
         try:
-            outcome = Finished(Outcome.of(self._study, self._jobs[place]))
+            with self._lending():
+                outcome = Finished(Outcome.of(self._study, self._jobs[place]))
         except Exception as error:  # it is raised in its turn
             outcome = error
-        finally:
-            LENDER.reset(before)
         with self._changed:
             self._done[place] = outcome
 
     @contextmanager
+    def _lending(self, allowed: bool = True) -> Iterator[None]:
+        """The threads that supply workers hold no lock that a further fork would need."""
+        before = LENDER.set(self._lend if allowed and self._forks else None)
+        try:
+            yield
+        finally:
+            LENDER.reset(before)
+
+    @contextmanager
     def _lend(self, wanted: int) -> Iterator[int]:
-        """The threads that supply workers hold no lock that a fork would need."""
         with self._changed:
-            cores = max(min(wanted, self._cores - 1 - self._busy), 0) * self._forks
+            cores = max(min(wanted, self._cores - 1 - self._busy), 0)
             self._busy += cores
         try:
             yield cores
@@ -187,7 +194,8 @@ class Team:
         needed = (self._done[place] for place in self._needed)
         rows = [each.value.row for each in needed if isinstance(each, Finished)]
         if meanwhile and len(rows) == len(self._needed):
-            meanwhile(rows)
+            with self._lending(all(may_travel(self._jobs[place]) for place in self._needed)):
+                meanwhile(rows)
 
     def finished(self, first: int) -> list[SizeResult]:
         """The rows from `first` on that are finished, although one before them may not be."""

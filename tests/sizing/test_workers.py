@@ -5,6 +5,7 @@ import os
 import pickle
 import subprocess
 import sys
+import threading
 import warnings
 from contextlib import nullcontext
 from contextvars import copy_context
@@ -215,6 +216,25 @@ def test_the_parts_of_a_row_come_back_in_order_from_spare_cores(task):
     assert [number for number, _, _ in found] == list(range(7))
     assert [number for number, was_away, _ in found if was_away] == [1, 2, 5]
     assert all(rows is task.rows for _, _, rows in found)
+
+
+@forks
+def test_a_rival_that_a_spare_core_finishes_is_the_one_that_would_be_finished_here(task):
+    sizing = size(task, policies=["mlserrc(window=5)"])
+    rival, rival_is_tuned = sizing.advisor.choose().battery, {"mlserrc": False}
+    chooser, started = Chooser(study_of(task, None, 0, None, None), 0.9, print), threading.Event()
+
+    def finished():
+        with chooser._finishing(rival, rival_is_tuned) as finish:
+            if LENDER.get():
+                started.wait()
+                chooser._finished = None  # only the fork still has it
+            found, confident = finish(rival)
+        return found.size, found.policy, found.cash.npv, confident, chooser._used
+
+    context = copy_context()
+    context.run(LENDER.set, lambda wanted: started.set() or nullcontext(1))
+    assert finished() == context.run(finished)
 
 
 def test_a_script_needs_no_main_guard(tmp_path):
