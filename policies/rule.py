@@ -122,7 +122,8 @@ class Rule(Settings, Policy):
         return f"{self.name}({','.join(f'{name}={value}' for name, value in self)})"
 
     def runs_ahead(self, task: Task[Any]) -> bool:
-        return True
+        # Any other body is called once for each lane, so a wrong guess would cost too much.
+        return getattr(type(self).act, "in_lanes", False)
 
     def tunables(self, task: Task[Any]) -> dict[str, Tunable]:
         """List the parameters that are worth tuning on this task.

@@ -15,6 +15,8 @@ from contextvars import ContextVar
 from functools import partial
 from typing import Any, TypeVar
 
+import numba
+
 from bessgym.envs import control
 from bessgym.envs.control import Policy
 from bessgym.envs.simulate import Run, run_all
@@ -162,7 +164,7 @@ def outcome(
 def run_one(task: Task[Any], policy: Policy, size: Size, stop_on_failure: bool = False) -> Run:
     """One whole run, which may have been made ahead."""
     evaluate = partial(run_all, task, stop_on_failure=stop_on_failure)
-    if policy.runs_ahead(task):
+    if task.kernels.in_lanes and not numba.config.DISABLE_JIT and policy.runs_ahead(task):
         # The run keeps its policy, so no other can come to have that id.
         group = task, type(policy), stop_on_failure
         return outcome(evaluate, (policy, size), group, (id(policy), size), task.total_steps)

@@ -84,7 +84,7 @@ class LeastCost(Objective):
         alone = search.cover((0.0,) * len(search.grids[1:]))
         coarse = [map(g.size, range(g.first, g.last, 2 * OTHER_STRIDE)) for g in search.grids[1:]]
         starts = [(alone[0], *others) for others in itertools.product(*coarse) if others]
-        strides, walked = [(16, self._effort.finest)], []
+        strides, walked = [(16, self._effort.finest)], list[Point]()
         with expecting(
             lambda: (
                 (1.0, partial(search.twin().descend, s, strides)) for s in starts[len(walked) :]

@@ -338,7 +338,9 @@ def _run_alike(
         task.check_size(size)
     designs, steps = list(zip(policies, sizes, strict=True)), task.total_steps
     if not traced and (ends := policies[0].played(task, sizes, stop_on_failure)):
-        return [Run(task, *design, *end) for design, end in zip(designs, ends, strict=True)]
+        return [
+            Run(task, *designs[i], state, n, reward) for i, (state, n, reward) in enumerate(ends)
+        ]
     controllers: list[Any] = [policy.controller(task, size) for policy, size in designs]
     if any(isinstance(controller, Interpreted) for controller in controllers):
         outcomes = run_interpreted(task, policies[0], sizes, controllers, stop_on_failure, traced)

@@ -32,6 +32,9 @@ REVIEW_S = 7 * DAY_S
 # A forecast of the hours is kept until health has moved by about this much.
 HEALTH_STEP = 0.05
 
+Forecasts = dict[tuple[int, int, float], list[float]]
+"""The hours to come from each week on, by the year's first row, the health and the depth."""
+
 
 class RuleCaution(Caution):
     YEAR_REPEATS = (
@@ -138,11 +141,10 @@ def first_to_pass(
 class _Planned:
     """One size on its way through the years."""
 
-    def __init__(self, task: MicrogridTask, size: Size) -> None:
-        self.state, self.steps, self.reward = begin(task, size), 0, 0.0
+    def __init__(self, state: Records, forecasts: Forecasts) -> None:
+        self.state, self.forecasts, self.steps, self.reward = state, forecasts, 0, 0.0
         self.stretches: list[tuple[float, int]] = []
         """Each depth in turn, and its steps."""
-        self.forecasts: dict[tuple[int, int, float], list[float]] = {}
 
     def record(self, depth: float, steps: int, reward: float) -> None:
         self.stretches.append((depth, steps))
@@ -156,36 +158,38 @@ class YearlyPlanner(PlanningPolicy):
     batch = 32  # a whole pass of a search
 
     @abstractmethod
-    def plan_year(self, task: MicrogridTask, plans: Sequence[_Planned], year: int) -> None:
-        """Take each of `plans` through a year."""
+    def _play_year(self, task: MicrogridTask, plans: Sequence[_Planned], year: int) -> None:
+        """The same as `plan_year` for each of `plans`, which it takes through the year."""
+
+    @abstractmethod
+    def plan_year(self, task: MicrogridTask, state: Records, year: int) -> tuple[Floats32, Records]:
+        """One action for the year or one for each step, and the state that they lead to."""
 
     def plan(self, task: MicrogridTask, size: Size) -> Playback:
-        depths, steps = zip(*self._plans(task, [size], False)[0].stretches, strict=True)
-        return Playback(np.concatenate([_WINDOWS[depth] for depth in depths]).repeat(steps))
+        state, years = begin(task, size), []
+        for year in range(task.settings.years):
+            actions, state = self.plan_year(task, state, year)
+            years.append(np.broadcast_to(actions, len(task.year_rows(year))))
+        return Playback(np.concatenate(years))
 
     def played(
         self, task: Task[Any], sizes: Sequence[Size], stop_on_failure: bool
-    ) -> list[tuple[Records, int, float]]:
+    ) -> list[tuple[Records, int, float]] | None:
+        if type(self) not in (OPC2, CausalOPC2):  # a user's subclass may act otherwise
+            return None
         self.check_task(task)
         assert isinstance(task, MicrogridTask)
-        plans = iter(self._plans(task, [s for s in sizes if s.capacity_kwh], stop_on_failure))
-        ends = []
-        for size in sizes:
-            plan = next(plans) if size.capacity_kwh else _Planned(task, size)
-            if not size.capacity_kwh:
+        plans, going = [_Planned(begin(task, size), {}) for size in sizes], []
+        for plan, size in zip(plans, sizes, strict=True):
+            if size.capacity_kwh:
+                going.append(plan)
+            else:
                 taken = advance(task, plan.state, IDLE, 0, task.total_steps, None, stop_on_failure)
                 plan.steps, plan.reward = taken
-            ends.append((plan.state, plan.steps, plan.reward))
-        return ends
-
-    def _plans(
-        self, task: MicrogridTask, sizes: Sequence[Size], stop_on_failure: bool
-    ) -> list[_Planned]:
-        going = plans = [_Planned(task, size) for size in sizes]
         for year in range(task.settings.years):
-            self.plan_year(task, going, year)
+            self._play_year(task, going, year)
             going = [each for each in going if not (stop_on_failure and each.state["failed"][0])]
-        return plans
+        return [(plan.state, plan.steps, plan.reward) for plan in plans]
 
 
 class OPC2(YearlyPlanner):
@@ -203,7 +207,10 @@ class OPC2(YearlyPlanner):
 
     name, foresight = "opc2", True
 
-    def plan_year(self, task: MicrogridTask, plans: Sequence[_Planned], year: int) -> None:
+    def plan_year(self, task: MicrogridTask, state: Records, year: int) -> tuple[Floats32, Records]:
+        return first_to_pass(task, state, year, _WINDOWS.values())
+
+    def _play_year(self, task: MicrogridTask, plans: Sequence[_Planned], year: int) -> None:
         rows, required_h = task.year_rows(year), task.required_hours(year)
         best: dict[_Planned, tuple[float, float, Records, float]] = {}
         short, depths = list(plans), list(DEPTHS)
@@ -238,10 +245,22 @@ class CausalOPC2(YearlyPlanner):
 
     name = "opc2-causal"
 
+    def __init__(self) -> None:
+        self._forecasts: Forecasts = {}
+
+    def plan(self, task: MicrogridTask, size: Size) -> Playback:
+        self._forecasts = {}
+        return super().plan(task, size)
+
+    def plan_year(self, task: MicrogridTask, state: Records, year: int) -> tuple[Floats32, Records]:
+        self._play_year(task, [plan := _Planned(state.copy(), self._forecasts)], year)
+        depths, steps = zip(*plan.stretches, strict=True)
+        return np.concatenate([_WINDOWS[depth] for depth in depths]).repeat(steps), plan.state
+
     def foresight_on(self, task: Task[Any]) -> bool:
         return isinstance(task, MicrogridTask) and task.data_years == 1 < task.settings.years
 
-    def plan_year(self, task: MicrogridTask, plans: Sequence[_Planned], year: int) -> None:
+    def _play_year(self, task: MicrogridTask, plans: Sequence[_Planned], year: int) -> None:
         review = _Review(task, year)
         rows, week = review.rows, review.week
         for plan in plans:  # a week is too short for lanes to pay

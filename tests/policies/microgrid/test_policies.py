@@ -15,7 +15,7 @@ from bessgym.policies.lp.wear import Layers, tangents
 from bessgym.policies.microgrid.lp.bound import lcoe_bound
 from bessgym.policies.microgrid.lp.program import IslandProgram, Storage
 from bessgym.policies.microgrid.lp.years import Installed, YearPrograms
-from bessgym.policies.microgrid.rules import SmallDeficit
+from bessgym.policies.microgrid.rules import OPC2, SmallDeficit
 from bessgym.storage.presets import PRESETS
 from bessgym.tasks.base import make_task
 from bessgym.tasks.size import Size
@@ -253,3 +253,14 @@ def test_the_greedy_order_finds_the_optimum_that_highs_finds(seed):
         assert nets[0] == pytest.approx(nets[1], rel=1e-6)
         assert greedy.islanded.sum() / 2 + greedy.shortfall_h > hours - program.hours_alone - 1e-6
         assert gifted.shortfall_h < greedy.shortfall_h or nets[2] >= nets[0] - 1e-9
+
+
+def test_a_subclass_of_a_planner_still_plans_its_own_years():
+    class Resting(OPC2):
+        def plan_year(self, task, state, year):
+            _, after = super().plan_year(task, state, year)
+            return np.float32([-1]), after
+
+    task = make_task("microgrid", None, {"years": 2})
+    assert bessgym.simulate(task, OPC2()).metrics["discharged_kwh"] > 0
+    assert bessgym.simulate(task, Resting()).metrics["discharged_kwh"] == 0
