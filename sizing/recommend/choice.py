@@ -228,6 +228,8 @@ class Chooser:
 
         first = unfinished()
         second = best_of(*(each for each in rough.values() if each is not first))
+        # Under a constraint all get the leader's margin, so the second seldom overtakes it.
+        second = None if self._duty.constrained else second
         with self._finishing(fixed if fixed and fixed is not first else second, tuned) as finish:
             while leader := unfinished():
                 name = leader.policy.name
