@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from bessgym.envs.control import Replanning
-from bessgym.policies.bill.lp.program import Peak, Stretch, best_power_kw
+from bessgym.policies.bill.lp.program import Peak, Stretch, best_power_kw, counts_for
 from bessgym.policies.bill.lp.store import StoreModel
 from bessgym.policies.mpc import Mpc
 from bessgym.records import Floats, Floats32, Records
@@ -38,7 +38,7 @@ class MPC(Mpc):
     replan_h: PositiveFloat = 2.0
     """Longest time between plans."""
     reserve: Annotated[float, Field(ge=0, lt=1)] = 0.3
-    """Under a demand charge, the share of the battery that plans leave for unforeseen peaks."""
+    """Under a demand charge, the share of the battery that is used for peaks alone."""
 
     def plan(self, task: BillTask, size: Size) -> Replanning:
         return Replanning(_Planner(self, task, size).plan)
@@ -67,14 +67,16 @@ class _Planner:
         kept_kwh = self._mpc.reserve * store.usable_kwh * bool(stretch.peaks)
         lacks = store.start_kwh < kept_kwh
         value = float(np.median(stretch.import_per_kwh)) * (steps > self._day)
-        store = replace(
+        whole = replace(
             store,
             prefers_full=bool(stretch.peaks),
-            usable_kwh=store.usable_kwh - kept_kwh,
-            start_kwh=max(store.start_kwh - kept_kwh, 0.0),
             end_value_per_kwh=max(value, 0.0) * float(np.mean(store.discharge_efficiency)),
         )
+        above_kwh = max(whole.start_kwh - kept_kwh, 0.0)
+        store = replace(whole, usable_kwh=whole.usable_kwh - kept_kwh, start_kwh=above_kwh)
         planned_kw = best_power_kw(self._spec, stretch, store)
+        if kept_kwh and self._raises_a_peak(stretch, planned_kw):  # which is what it is kept for
+            planned_kw, lacks = best_power_kw(self._spec, stretch, whole), False
         held = min(self._held_steps, steps)
         net_kw = (
             self._net_kw[row : row + held] + battery.auxiliary_kw
@@ -121,15 +123,21 @@ class _Planner:
         if not len(known):
             return float(peak_kw)
         outlook = rows["outlook"][max(row - 4 * self._day, 0) + known[-1]]
-        place = np.log2((1 - self._mpc.reserve) * usable_kwh / outlook["least_kwh"])
+        place = np.log2(usable_kwh / outlook["least_kwh"])
         level_kw = np.interp(place, np.arange(LEVEL_POINTS), outlook[f"{kind}_level_kw"])
         return float(max(peak_kw, level_kw))
+
+    def _raises_a_peak(self, stretch: Stretch, planned_kw: Floats) -> bool:
+        import_kw = stretch.net_kw - planned_kw
+        return any(
+            import_kw[counts_for(stretch.charges, *key)].max() > peak.floor_kw * (1 + 1e-6)
+            for key, peak in stretch.peaks.items()
+        )
 
     def _ceiling_kw(self, stretch: Stretch, planned_kw: Floats) -> Floats:
         charges, ceiling_kw = stretch.charges, np.full(len(planned_kw), np.inf)
         for (month, rate), peak in stretch.peaks.items():
-            own = (charges["monthly_rate"] == rate) | (charges["tou_rate"] == rate)
-            own &= charges["month"] == month
+            own = counts_for(charges, month, rate)
             top_kw = max(peak.floor_kw, (stretch.net_kw - planned_kw)[own].max())
             ceiling_kw[own] = np.minimum(ceiling_kw[own], top_kw)
         return ceiling_kw

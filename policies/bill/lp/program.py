@@ -120,7 +120,7 @@ def _by_levels(
     wear = np.maximum(-gain, 0) * store.wear.wear[0], store.free_wear * per_kw
     levels = []
     for (month, rate), peak in stretch.peaks.items():
-        own = _counts_for(stretch.charges, month, rate)
+        own = counts_for(stretch.charges, month, rate)
         floor_kw = max(peak.floor_kw, stretch.net_kw[own].max(initial=0.0) - store.power_kw)
         levels.append(Level(own, floor_kw * per_kw, peak.price_per_kw))
     for _ in range(MOST_REPAIRS):
@@ -240,7 +240,7 @@ def _price_wear(program: Program, store: Store, stored: Ints, drawn: list[Term])
     program.constrain_sum(-store.free_wear * per_kw, math.inf, (1, paid), *costs)
 
 
-def _counts_for(charges: Records, month: int, rate: int) -> Flags:
+def counts_for(charges: Records, month: int, rate: int) -> Flags:
     assert rate != NO_RATE
     at_rate = (charges["monthly_rate"] == rate) | (charges["tou_rate"] == rate)
     return at_rate & (charges["month"] == month)
@@ -253,7 +253,7 @@ def _price_peaks(program: Program, stretch: Stretch, store: Store, imported: lis
     summed_kw = np.r_[0, np.cumsum(stretch.net_kw)]
     mean_kw = (summed_kw[ends + 1] - summed_kw[ends + 1 - steps]) / steps
     for (month, rate), peak in stretch.peaks.items():
-        own = _counts_for(charges, month, rate)[ends]
+        own = counts_for(charges, month, rate)[ends]
         floor_kw = max(peak.floor_kw, mean_kw[own].max(initial=0.0) - store.power_kw)
         if not (own := own & (mean_kw + store.charge_kw > floor_kw)).any():
             continue

@@ -20,7 +20,9 @@ MAX_ROUNDS = 400
 # The next sizes stay within this factor of the last, which keeps warm starts warm.
 TRUST, TIGHT_TRUST = 1.4, 1.06
 # Limits that were learnt at one battery size are mostly slack this share away from it.
-FORGET_AFTER = 0.05
+FORGET_AFTER = 0.15
+# Later rounds keep every limit, or the search could go in circles.
+FORGETFUL_ROUNDS = 15
 PENALTY_RISE = 8.0
 MAX_PENALTY_RISES = 7
 
@@ -167,12 +169,14 @@ class Search:
         best, rises = _best_alone(priced), 0
         if best is None and priced.settings.start_charge == "cyclic":
             return None  # a mix loses no less than the more efficient device alone
+        stalls, last_kwh = 0, np.full(2, np.nan)
         planes.weigh_ultracap(1 / scale)
-        for _ in range(MAX_ROUNDS):
+        for round_ in range(MAX_ROUNDS):
             sizes_kwh = self._sizes_kwh
             split = splits.solve(sizes_kwh)
             planes.add(sizes_kwh, split)
-            if abs(sizes_kwh[0] / self._forgot_at_kwh - 1) > FORGET_AFTER:
+            moved = abs(sizes_kwh[0] / self._forgot_at_kwh - 1)
+            if moved > FORGET_AFTER and round_ < FORGETFUL_ROUNDS:
                 splits.forget()
                 self._forgot_at_kwh = sizes_kwh[0]
             bound = self._inverter + scale * (planes.lowest()[1] - self._per_kwh @ self._floor_kwh)
@@ -187,7 +191,7 @@ class Search:
                 )
             penalty = scale * splits.penalty_per_kwh * split.unserved_kwh.sum()
             open_gap = priced.figures(sizes_kwh, split.met_kwh[0])["cost_per_day"] + penalty - bound
-            tolerance = 0.1 * max(
+            tolerance = 0.3 * max(
                 min(open_gap, best.cost_per_day - bound if best else np.inf), gap * bound
             )
             tightened = splits.tighten(sizes_kwh, split, tolerance / scale)
@@ -195,6 +199,13 @@ class Search:
                 if (rises := rises + 1) > MAX_PENALTY_RISES and best is None:
                     return None
                 splits.set_penalty(PENALTY_RISE * splits.penalty_per_kwh)
+            elif not tightened and np.allclose(sizes_kwh, last_kwh, rtol=1e-9, atol=0):
+                # A hair short of serving all, and no repair keeps the cycle closed: step over.
+                stalls += 1
+                self._sizes_kwh = sizes_kwh * (1 + min(0.1 * stalls, 0.5) * gap)
+                splits.set_penalty(splits.penalty_per_kwh * (2 if stalls < 20 else 1))
+                continue
+            last_kwh = sizes_kwh
             self._sizes_kwh, _ = planes.lowest(self._trusted(sizes_kwh, split))
         raise SolverError(f"The hybrid optimum did not reach a gap of {gap:g}")
 

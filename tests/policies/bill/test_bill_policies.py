@@ -76,6 +76,14 @@ def test_mpc_refills_early_and_so_meets_a_peak_that_it_did_not_foresee(by_highs,
     assert trace["storage_kw"]["2024-06-03 01:00"] > 5
 
 
+def test_mpc_spends_its_reserve_on_a_peak():
+    hour = np.arange(21 * 24) % 24
+    site = metered(20.0 + 40 * np.isin(hour, (17, 18)), "2024-05-23", 3600)
+    tariff = {"import_per_kwh": 0.1, "demand_per_kw": 10}
+    trace = bessgym.simulate("bill", "mpc", site, tariff=tariff, capacity_kwh=32, **LOSSLESS).trace
+    assert trace["grid_kw"]["2024-06"].max() == pytest.approx(60 - 32 / 2, abs=0.1)
+
+
 @pytest.mark.parametrize(
     "settings",
     [

@@ -168,3 +168,13 @@ def test_the_ultracapacitor_stops_paying_at_the_break_even_price():
     assert sweep[-1].cost_per_day == pytest.approx(
         cheapest(sweep[-1].problem).cost_per_day, rel=1e-4
     )
+
+
+def test_a_sweep_ends_where_the_best_sizes_just_close_the_cycle(shared):
+    site = bessgym.read(shared / "data" / "melpitz_2013_1s.parquet")
+    task = make_task("hybrid", site, {"start_charge": "cyclic"})
+    search = Search(Problem(task.cycles, task.settings))
+    search.cheapest()
+    sweep = paper.price_sweep(search, task.settings.battery.price_per_kwh)
+    assert len(sweep) == len(paper.PRICE_FACTORS)
+    assert all(design.gap <= paper.SWEEP_GAP and not design.unserved for design in sweep)
