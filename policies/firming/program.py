@@ -144,7 +144,7 @@ class EnergyProgram:
         self._parts = np.column_stack([power for _, power in (*charged, *drawn)])
         self._most, self._wastes = np.zeros(self._parts.shape), bool(least)
         gain = -np.column_stack([amount for amount, _ in (*charged, *drawn)])
-        self._chain = Chain(gain, kept, low, low, high)
+        self._chain = Chain(gain, kept.astype(float), low, low, high)
         self._limit_power()
         self._held: list[Ints] = []
         self._working = np.zeros(0, np.int64)

@@ -123,12 +123,12 @@ class HorizonProgram(DayProgram):
         haste = program.variables(count, cost=HASTE * price)
         self._calm = program.constrain(0, 0, (1, self._charge), (1, self._discharge), (-1, haste))
         # Each call of HiGHS costs more than its work, so all bounds that move are set at once.
-        self._columns = np.r_[self._start, self._charge, self._discharge].astype(np.int32)
+        self._columns = np.r_[self._start, self._charge, self._discharge]
         self._lows, self._highs = np.zeros((2, len(self._columns)))
         self._max_charge, self._max_discharge = np.split(self._highs[1:], 2)
         self._curtails = bool(self._curtail[0] >= 0)
         rows = [self._ramps, self._targets, *([self._shed] if self._curtails else [])]
-        self._moved_rows = np.concatenate(rows).astype(np.int32)
+        self._moved_rows = np.concatenate(rows)
         self._row_bounds = np.zeros((2, len(rows), count))
 
     def first_move(self, source: Floats, now: Any, targets: Floats, steering: float) -> float:

@@ -94,7 +94,7 @@ class LevelProgram:
         for _ in range(MOST_PASSES):
             plan, slopes = self._at(levels, cost)
             best = min(best or plan, plan, key=lambda each: each.total(wear_share))
-            height = plan.total(wear_share) - slopes @ levels
+            height = plan.total(wear_share) - float(slopes @ levels)
             planes.constrain_sum(height, np.inf, (1, total), (-slopes, chosen))
             levels = planes.solve()[chosen]
             if best.total(wear_share) - planes.objective <= self._gap:

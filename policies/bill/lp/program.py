@@ -109,7 +109,7 @@ def _by_levels(
     room_kw, price = (np.vstack(each).T for each in zip(charging, discharging, strict=True))
     if not (used := room_kw.any(axis=0)).any():
         return np.zeros(count)
-    charges = (np.arange(len(used)) < len(charging[0]))[used]
+    charges = (np.arange(room_kw.shape[1]) < len(charging[0]))[used]
     gain = np.empty((count, len(charges)))
     gain[:, charges] = np.reshape(step_h * store.charge_efficiency, (-1, 1))
     gain[:, ~charges] = np.reshape(-step_h / store.discharge_efficiency, (-1, 1))

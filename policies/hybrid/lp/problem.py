@@ -147,7 +147,7 @@ class Problem:
         steps = np.bincount(places[:above], minlength=len(cycles))
         above_kwh = np.bincount(places[:above], powers_kw[:above], len(cycles)) * cycles.step_h
         kwh = np.where(steps == cycles.steps, 0.0, cycles.energy_kwh - above_kwh)
-        return kwh, steps * cycles.step_h
+        return kwh, steps.astype(float) * cycles.step_h
 
     @cached_property
     def _highest_first(self) -> tuple[Floats, Ints]:

@@ -95,8 +95,8 @@ class SplitProgram:
         """Drop the learnt limits that the last split keeps clear of. Each would cost pivots."""
         places = self._program.drop_slack_rows(self._own_rows, 1e-7)
         self._size_terms = [
-            (places[rows][kept], per_size[kept], *rest)
-            for rows, per_size, *rest in self._size_terms
+            (places[rows][kept], per_size[kept], place, limit)
+            for rows, per_size, place, limit in self._size_terms
             if (kept := places[rows] >= 0).any()
         ]
 

@@ -66,7 +66,12 @@ def cheapest(deficits: Deficits, store: Store, hours: float, most_per_hour: floa
             break
         few, many = (found, many) if found.hours < hours else (few, found)
     share = (hours - few.hours) / (many.hours - few.hours)
-    return Served(*(first + share * (last - first) for first, last in zip(few, many, strict=True)))
+    return Served(
+        few.kwh + share * (many.kwh - few.kwh),
+        few.drawn_kwh + share * (many.drawn_kwh - few.drawn_kwh),
+        hours,
+        few.cost + share * (many.cost - few.cost),
+    )
 
 
 def cover_costs(deficits: Deficits, store: Store, per_hour: float) -> Floats:

@@ -169,7 +169,7 @@ class IslandProgram:
         """The steps that can be islanded, and their deficits. A bound serves others in part."""
         steps = self._smallest_first[-self.net_kw[self._smallest_first] <= discharge_kw]
         drawn_kw = -self.net_kw[steps] / self.discharge_efficiency
-        partial_kwh = self.by_interval_kwh((-self.net_kw > discharge_kw) * discharge_kw)
+        partial_kwh = self.by_interval_kwh(np.where(-self.net_kw > discharge_kw, discharge_kw, 0))
         partly = np.flatnonzero(partial_kwh * self.relaxed)
         return steps, greedy.Deficits(
             np.r_[self.interval[steps], partly],
