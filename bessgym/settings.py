@@ -54,6 +54,8 @@ class Settings(BaseModel):
                 nested.setdefault(name, {}).update(fields)
             elif value is None and "none" in get_args(type(self).model_fields[name].annotation):
                 own[name] = "none"  # a choice of that name, which text cannot tell from None
+            elif _is_none_by_name(value, type(self).model_fields[name].annotation):
+                own[name] = None
             else:
                 own[name] = value
         parts = self._checked({key: own[key] for key in nested if key in own}, prefix)
@@ -95,6 +97,12 @@ class Settings(BaseModel):
             name = str(first["loc"][0])
             value = changes.get(name, first["input"])
             raise InputError(f"Setting {prefix}{name}={value!r} is not valid. {cause}.") from None
+
+
+def _is_none_by_name(value: Any, annotation: Any) -> bool:
+    """The command line's `none` means the same in Python, for a setting that is no text."""
+    kinds = get_args(annotation)
+    return isinstance(value, str) and value == "none" and type(None) in kinds and str not in kinds
 
 
 def dotted(changes: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

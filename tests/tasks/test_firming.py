@@ -255,3 +255,7 @@ def test_a_fluctuation_beyond_the_baselines_number_costs_more(version, reward):
     env.reset(seed=0)
     infos = [env.step(np.zeros(1, np.float32))[-1] for _ in range(750)]
     assert sum(info["reward_fluctuation"] for info in infos) == reward
+
+
+def test_no_rival_is_spelled_in_python_as_on_the_command_line():
+    assert FirmingSettings().changed({"rival": "none"}).rival is None
