@@ -14,7 +14,7 @@ from bessgym.envs.loops import loops_for
 from bessgym.envs.sub_envs import NAN_ACTION
 from bessgym.errors import InputError
 from bessgym.records import Floats, Ints, Records
-from bessgym.tasks.base import Task, TaskState
+from bessgym.tasks.base import Kernels, Task
 from bessgym.tasks.size import Size
 
 _NO_BYTES = np.zeros(0, np.uint8)
@@ -78,7 +78,7 @@ def _advance_alone(
         params = memory = _NO_BYTES
         act, plan = NO_CALLBACK, np.array(controller.actions, np.float32)
     if reports is None:
-        reports = _no_reports(task.kernels.state)
+        reports = _no_reports(task.kernels)
     assert len(reports) in (0, steps)  # compiled code checks no bounds
     assert task.climate is None or len(task.climate[1]) == len(task.rows)
     plant, obs = (task.spec, state, task.rows, task.climate), task.kernels.observation.zeros()
@@ -103,8 +103,8 @@ def _advance_alone(
 
 
 @cache
-def _no_reports(state: type[TaskState]) -> Records:
-    return np.zeros(0, state.dtype()["now"])
+def _no_reports(kernels: Kernels) -> Records:
+    return np.zeros(0, kernels.state.dtype()["now"])
 
 
 def _nan_action(task: Task[Any], row: int) -> InputError:

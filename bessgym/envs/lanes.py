@@ -16,7 +16,7 @@ from bessgym.simd.program import Block, Program, address_of, addresses_of
 from bessgym.tasks.base import Task
 
 # A pass of all lanes takes longer than this many single runs.
-FEW = 2
+FEW = 3
 # Several blocks of runs take turns by this many steps, whose rows then stay in the cache.
 _TURN_STEPS = 4096
 # From this size up, a parameter that all runs share, such as a network's weights, is kept once.

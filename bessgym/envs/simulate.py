@@ -24,7 +24,7 @@ from bessgym.site.site import Site
 from bessgym.tasks.base import Metrics, Task, make_task
 from bessgym.tasks.climate import heat_cautions
 from bessgym.tasks.prepared import only_reading
-from bessgym.tasks.size import Size
+from bessgym.tasks.size import Size, size_keywords
 
 
 class RunCaution(Caution):
@@ -252,8 +252,9 @@ def sweep(
     if len(lengths := {len(values) for values in lists.values()}) != 1 or 0 in lengths:
         found = ", ".join(f"{len(values)} for {name}" for name, values in lists.items())
         raise InputError(
-            f"A sweep needs lists of one length, and got {found or 'no list'}. "
-            "Give, for example, capacity_kwh=[100, 200, 400]."
+            f"A sweep needs lists of one length, and got {found or 'no list of sizes'}. Only these "
+            f"may vary between its runs: {', '.join(size_keywords())}. Give, for example, "
+            "capacity_kwh=[100, 200, 400]."
         )
     sizes = [
         given | dict(zip(lists, own, strict=True)) for own in zip(*lists.values(), strict=True)

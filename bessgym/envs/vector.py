@@ -141,7 +141,7 @@ class StorageVectorEnv(VectorEnv[Floats32, Floats32, Any]):
             stepped[:] = True
         ended = sub_envs.step(actions)
         rewards, truncated = sub_envs.rewards.copy(), sub_envs.truncated.copy()
-        later, last = sub_envs.kept_infos(stepped), self._metrics(truncated) if ended else {}
+        later, last = sub_envs.kept_infos(stepped), self._metrics(truncated.copy()) if ended else {}
         terminated = np.zeros(self.num_envs, np.bool_)
         resets = ended and sub_envs.autoreset == Autoreset.SAME_STEP
         if not resets and stepped.all():
@@ -153,8 +153,9 @@ class StorageVectorEnv(VectorEnv[Floats32, Floats32, Any]):
             final_obs, observations = np.full(self.num_envs, None), sub_envs.observations()
             for sub_env in np.flatnonzero(truncated):
                 final_obs[sub_env] = observations[sub_env]
-            final = {"final_obs": final_obs, "final_info": masked(report, truncated) | last}
-            stepped, last = ~sub_envs.reset_ended(), masked(final, truncated)
+            over = sub_envs.reset_ended()
+            final = {"final_obs": final_obs, "final_info": masked(report, over) | last}
+            stepped, last = ~over, masked(final, over)
         mixed = masked(report, stepped) | last
         self._add_resets(mixed, report, ~stepped)
         return sub_envs.observations(), rewards, terminated, truncated, mixed

@@ -17,10 +17,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bessgym.errors import InputError
 from bessgym.records import Records
 from bessgym.site.derived import MOST_BYTES, store_of
 
 if TYPE_CHECKING:
+    from bessgym.site.site import Site
     from bessgym.tasks.base import Task
 
 Answers = list[tuple[Callable[[Any], Any], Any]]
@@ -101,6 +103,7 @@ class _Prepared:
 def load_or_reuse(task: "Task[Any]") -> None:
     """Leave a new task as its `load_rows` would."""
     if not type(task).__module__.startswith("bessgym."):  # it may read a file, or anything else
+        _check_steps(task.site)
         task.load_rows()
         return
     store = store_of(task.site)
@@ -114,6 +117,7 @@ def load_or_reuse(task: "Task[Any]") -> None:
 
 
 def _loaded(task: "Task[Any]") -> _Prepared | None:
+    _check_steps(task.site)
     settings, watched = task.settings, _Watched(task.settings)
     task.settings = watched
     try:
@@ -124,6 +128,19 @@ def _loaded(task: "Task[Any]") -> _Prepared | None:
         return None
     others = {k: v for k, v in vars(task).items() if k not in ("site", "settings", "rows")}
     return _Prepared(type(task), watched._answers, task.rows, _copied(others, deep_index=True))
+
+
+def _check_steps(site: "Site") -> None:
+    """Refuse a frame that was edited so that its rows are no longer even steps."""
+    index = site.frame.index
+    steps_s = (index[1:] - index[:-1]).total_seconds()
+    uneven = np.flatnonzero(np.abs(steps_s - site.step_s) > 1e-3)
+    if len(uneven):
+        raise InputError(
+            f"The rows of {site.name} no longer follow each other by {site.step_s:g} s, from "
+            f"{index[uneven[0]]} on. Set unwanted values to NaN instead of dropping their rows, "
+            "or make a new site with Site.from_frame."
+        )
 
 
 def _are_constant(answers: Answers) -> bool:

@@ -255,3 +255,11 @@ def test_memory_is_bounded_over_settings_and_over_sites(monkeypatch, loads):
     loads.clear()
     make_task("ramp", sites[-1], {"source.area_ha": 0})
     assert not loads
+
+
+def test_rows_that_are_dropped_in_place_are_refused():
+    site = ramp.site(days=2)
+    make_task("ramp", site)
+    object.__setattr__(site, "frame", site.frame.drop(site.frame.index[100:300]))
+    with pytest.raises(bessgym.InputError, match=r"by 60 s, from 2024-06-03 01:39:00 on"):
+        make_task("ramp", site)

@@ -3,6 +3,7 @@ import pytest
 
 from bessgym import simulate
 from bessgym.facts import facts_among
+from bessgym.tasks.base import make_task
 from bessgym.tasks.ramp.facts import RampAssumption, RampFailure
 from cases import pv_site
 
@@ -65,3 +66,12 @@ def test_the_auxiliary_load_is_paid_for():
     free, paid = (run(battery="utility-container", energy_price_per_kwh=p).metrics for p in (0, 1))
     added = paid["cost_per_year"] - free["cost_per_year"]
     assert added == pytest.approx(0.0015 * 100 * 8760 + paid["loss_kwh"])
+
+
+@pytest.mark.parametrize(
+    ("days", "years", "laps"), [(42, 8, 70), (1, 1, 365), (73, 2, 10), (363, 20, 20), (355, 20, 21)]
+)
+def test_the_repeats_cover_the_design_life_and_only_a_near_year_counts_as_one(days, years, laps):
+    site = pv_site(np.tile([400.0, 500.0], days * 12), step_s=3600)
+    changes = {"years": years, "limit_period_s": 3600}
+    assert make_task("ramp", site, changes).laps == laps

@@ -263,8 +263,10 @@ class RampTask(Task[RampSettings]):
     @property
     def laps(self) -> int:
         """Times that the data runs; a year that lacks a day or two still counts as one."""
-        years = self.settings.years or 0.0
-        return max(math.ceil(years * YEAR_S / (len(self.rows) * self.step_s) * 0.99), 1)
+        lap_years = len(self.rows) * self.step_s / YEAR_S
+        if 0.99 * math.ceil(lap_years) <= lap_years:
+            lap_years = math.ceil(lap_years)
+        return max(math.ceil((self.settings.years or 0.0) / lap_years - 1e-9), 1)
 
     @property
     def total_steps(self) -> int:

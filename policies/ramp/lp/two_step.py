@@ -129,11 +129,13 @@ class _TwoSteps:
         capacity_kwh = self._step_two(plans)
         if self.ultracap_kwh:
             capacity_kwh = max(capacity_kwh, LEAST_BATTERY * self.task.default_size().capacity_kwh)
-        for _ in range(MAX_RAISES):
+        for raises in range(MAX_RAISES):
             needed_kwh = self._replay_all(plans, capacity_kwh)
             if needed_kwh is None:
                 break
-            capacity_kwh = rounded_up(max(needed_kwh, capacity_kwh) * MARGIN, 4)
+            # Where each replay gets only a day further, as under slow fade, the steps must grow.
+            margin = MARGIN ** (1.3 ** max(raises - MAX_RAISES // 2, 0))
+            capacity_kwh = rounded_up(max(needed_kwh, capacity_kwh) * margin, 4)
         actions = np.concatenate([plan.actions() for plan in plans])
         firsts, needs = [day.first for day in self.days], [plan.capacity_kwh for plan in daily]
         return LeastSize(capacity_kwh, Plan(actions, RAW_POWER), firsts, needs, needed_kwh is None)
