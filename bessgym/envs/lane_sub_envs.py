@@ -7,7 +7,7 @@ episodes begin in the plain loop, so the results are those of `SubEnvs`.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -148,12 +148,17 @@ class LaneSubEnvs(SubEnvs):
         return self._as_info(*self._infos[sub_env])
 
 
-Transfer = tuple[Ints, Words, int, Words]
-"""A layout, some records, the bytes of one, and their blocks."""
+class Transfer(NamedTuple):
+    """Some records, and the blocks that they move to or from."""
+
+    layout: Ints
+    records: Words
+    itemsize: int
+    blocks: Words
 
 
 def _transfer(records: Records, blocks: np.ndarray) -> Transfer:
-    return layout_of(records.dtype), words_of(records), records.itemsize, words_of(blocks)
+    return Transfer(layout_of(records.dtype), words_of(records), records.itemsize, words_of(blocks))
 
 
 def _copy(records: Records, which: Ints, blocks: np.ndarray, places: Ints, fills: bool) -> None:
@@ -190,6 +195,8 @@ def _step_blocks(
         if math.isnan(action):
             return -1
     (first_addresses, strides, arguments), ended = addresses, 0
+    rewards, truncated, positions = columns
+    lane_actions, lane_rewards, lane_rows = lane_fields[0], lane_fields[1], lane_fields[2]
     blocks, last = -(-len(sub_envs) // LANES), len(sub_envs) - 1
     for block in range(blocks):
         first = block * LANES
@@ -197,26 +204,28 @@ def _step_blocks(
         for lane in range(LANES):
             i = np.uint64(min(first + lane, last))
             sub_env = sub_envs[i]
-            lane_fields[0, lane] = actions[i]
+            lane_actions[lane] = actions[i]
             if lane < count:
                 move_on(sub_env, episodes[0])
-            lane_fields[2, lane] = (sub_env.row or episodes[0].stop_row) - 1
-            read_row(rows[1], sub_env.row * rows[2], rows[3], block * strides[1], lane)
+            lane_rows[lane] = (sub_env.row or episodes[0].stop_row) - 1
+            read_row(
+                rows.records, sub_env.row * rows.itemsize, rows.blocks, block * strides[1], lane
+            )
             # The processor cannot foresee so many streams, and would wait for each.
             coming = sub_envs[np.uint64(min(first + lane + LANES, last))].row + 1
-            prefetch(rows[1][0], coming * rows[2])
-            prefetch(rows[1][0], (coming + 1) * rows[2] - 1)
+            prefetch(rows.records[0], coming * rows.itemsize)
+            prefetch(rows.records[0], (coming + 1) * rows.itemsize - 1)
         for place in range(len(strides)):
             arguments[place] = first_addresses[place] + block * strides[place]
         program(arguments.ctypes)
         for lane in range(count):
             i = np.uint64(first + lane)
             sub_env = sub_envs[i]
-            ended += count_step(sub_env, lane_fields[1, lane])
-            columns[0][i], columns[1][i], columns[2][i] = (
+            ended += count_step(sub_env, lane_rewards[lane])
+            rewards[i], truncated[i], positions[i] = (
                 sub_env.reward,
                 sub_env.truncated,
                 sub_env.position,
             )
-            write_obs(obs[1], (first + lane) * obs[2], obs[3], 0, lane)
+            write_obs(obs.records, (first + lane) * obs.itemsize, obs.blocks, 0, lane)
     return ended
